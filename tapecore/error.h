@@ -2,7 +2,13 @@
 #ifndef TAPECORE_ERROR_H
 #define TAPECORE_ERROR_H
 
+#include <errno.h>
+
 #define TAPE_API __attribute__((visibility("default")))
+
+/* The code of a read that the host's disk failed. Unlike EIO it says nothing about the tape: nothing is taken for lost,
+ * and the same call may succeed later. */
+#define TAPE_HOST_FAILURE EREMOTEIO
 
 struct tape_error {
     int code;          /* a positive errno value */
