@@ -74,7 +74,7 @@ struct tape_object {
     size_t size;
 };
 
-/* Reads the object at the position and moves past it, also if it cannot be read (EIO). */
+/* Reads the object at the position and moves past it, also if it cannot be read (EIO, TAPE_HOST_FAILURE). */
 TAPE_API int tape_read(struct tape_drive *drive, struct tape_object *object, struct tape_error *error);
 
 #define TAPE_END UINT64_MAX

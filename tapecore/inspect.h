@@ -108,7 +108,8 @@ struct tape_verify_options {
 };
 
 /* Decodes everything that is recorded. A repair puts the right bytes over wrong ones and touches no others, so it
- * may be interrupted; it keeps lost data sets as they are. It also clears TAPE_WRITE_FAILED. */
+ * may be interrupted; it keeps lost data sets as they are. It also clears TAPE_WRITE_FAILED. Any read that the
+ * host fails stops it, with TAPE_HOST_FAILURE. */
 TAPE_API int tape_verify(struct tape_drive *drive, const struct tape_verify_options *options,
                          struct tape_health *health, struct tape_error *error);
 

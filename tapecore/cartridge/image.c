@@ -34,19 +34,42 @@ void image_free(struct image *image)
     image->memory = NULL;
 }
 
-void image_read_at(const struct image *image, uint64_t offset, void *bytes, size_t size)
+void image_read_at(const struct image *image, uint64_t offset, void *bytes, size_t size, struct tape_error *failure)
 {
     if (image->storage->read(image->storage, bytes, size, offset) == 0)
         return;
-    /* A bad sector of the host's disk is a hole like any other. */
+    /* Sector by sector, so that a bad one leaves a hole small enough for the codes. */
     for (size_t done = 0, part; done < size; done += part) {
         part = MIN(size - done, SECTOR - (offset + done) % SECTOR);
-        if (image->storage->read(image->storage, (uint8_t *)bytes + done, part, offset + done))
+        int status = image->storage->read(image->storage, (uint8_t *)bytes + done, part, offset + done);
+        if (status)
             memset((uint8_t *)bytes + done, 0, part);
+        if (status && !failure->code)
+            error_format(failure, TAPE_HOST_FAILURE, "cannot read byte %ju of the image on the host's disk: %s",
+                         (uintmax_t)(offset + done), strerror(-status));
     }
 }
 
-void image_read(const struct image *image, unsigned track, uint64_t address, void *bytes, size_t size)
+int image_excuse(struct image *image, bool whole, const struct tape_error *failure, struct tape_error *error)
+{
+    if (failure->code && !whole)
+        return FAIL(error, TAPE_HOST_FAILURE, "%s", failure->message);
+    if (failure->code && !image->host_failure.code) {
+        image->host_failure = *failure;
+        notify(&image->notifier, "%s; going on without it", failure->message);
+    }
+    return 0;
+}
+
+int image_check_reads(struct image *image, struct tape_error *error)
+{
+    int status = image_excuse(image, false, &image->host_failure, error);
+    image->host_failure.code = 0;
+    return status;
+}
+
+void image_read(const struct image *image, unsigned track, uint64_t address, void *bytes, size_t size,
+                struct tape_error *failure)
 {
     for (size_t done = 0, part; done < size; done += part) {
         struct run run = space_find(&image->space, track, address + done);
@@ -54,7 +77,7 @@ void image_read(const struct image *image, unsigned track, uint64_t address, voi
         if (run.offset == NOWHERE)
             memset((uint8_t *)bytes + done, 0, part);
         else
-            image_read_at(image, run.offset, (uint8_t *)bytes + done, part);
+            image_read_at(image, run.offset, (uint8_t *)bytes + done, part, failure);
     }
 }
 
@@ -77,10 +100,10 @@ static void protect(const struct image *image, struct buffer *block)
     guard_protect(&image->guard, buffer_extend(block, guard_size(size) - size) - size, size);
 }
 
-static bool read_guarded(const struct image *image, uint64_t offset, size_t size, struct buffer *block)
+static bool read_guarded(struct image *image, uint64_t offset, size_t size, struct buffer *block)
 {
     block->size = 0;
-    image_read_at(image, offset, buffer_reserve(block, guard_size(size)), guard_size(size));
+    image_read_at(image, offset, buffer_reserve(block, guard_size(size)), guard_size(size), &image->host_failure);
     block->size = size;
     return guard_recover(&image->guard, block->data, size);
 }
@@ -136,7 +159,7 @@ static int decode_header(struct cursor from, struct header *header, size_t *tabl
     return sane ? 0 : -EMEDIUMTYPE;
 }
 
-static int read_header(const struct image *image, unsigned slot, struct header *header, struct tape_error *error)
+static int read_header(struct image *image, unsigned slot, struct header *header, struct tape_error *error)
 {
     size_t table_bytes = 0;
     if (!read_guarded(image, slot * SLOT_BYTES, HEADER_BYTES, &header->table))
@@ -163,10 +186,10 @@ static int adopt_header(struct image *image, const struct header *header, struct
     return 0;
 }
 
-static int explain_no_header(const struct image *image, struct tape_error *error)
+static int explain_no_header(struct image *image, struct tape_error *error)
 {
     char magic[MAGIC_BYTES];
-    image_read_at(image, 0, magic, sizeof magic);
+    image_read_at(image, 0, magic, sizeof magic, &image->host_failure);
     if (memcmp(magic, MAGIC, MAGIC_BYTES) != 0)
         return FAIL(error, EMEDIUMTYPE, "not a reelfs cartridge image%s",
                     !image->file_size                ? ": the file is empty"
@@ -321,10 +344,10 @@ int image_commit(struct image *image, const uint8_t *memory, struct tape_error *
     return host_result(storage->resize(storage, image->space.end), "shorten", error);
 }
 
-static bool file_holds(const struct image *image, uint64_t offset, const struct buffer *expected)
+static bool file_holds(struct image *image, uint64_t offset, const struct buffer *expected)
 {
     uint8_t *found = xmalloc(expected->size);
-    image_read_at(image, offset, found, expected->size);
+    image_read_at(image, offset, found, expected->size, &image->host_failure);
     bool same = expected->size && memcmp(found, expected->data, expected->size) == 0;
     free(found);
     return same;

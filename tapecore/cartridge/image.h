@@ -41,19 +41,23 @@ struct image {
     unsigned safe_slot;  /* holds the last commit whole, and is not touched until the other holds the next */
     bool safe_is_synced; /* not known after an open: the writer before may have been killed */
     bool headerless;     /* put together by image_rebuild */
+
+    struct tape_error host_failure; /* the first read that the host failed and that was done without */
+    struct tape_notifier notifier;  /* hears of it */
 };
 
 void image_init(struct image *image, struct tape_storage *storage);
 void image_free(struct image *image);
 
-/* EMEDIUMTYPE if neither slot has a readable header. */
+/* EMEDIUMTYPE if neither slot has a readable header. This and the next do without what the host cannot read, so they
+ * may find an older commit: ask image_check_reads before writing. */
 int image_open(struct image *image, struct tape_error *error);
 
 /* Does without the headers, by a scan of the whole file for separators. */
 int image_rebuild(struct image *image, struct tape_error *error);
 
 /* Keeps image_rebuild from ever finding what a writer put into holes and did not live to commit. */
-void image_void_uncommitted(const struct image *image);
+void image_void_uncommitted(struct image *image);
 
 /* Sets image->memory to the best copy there is, and returns its slot. */
 unsigned image_read_memory(struct image *image);
@@ -72,11 +76,20 @@ bool image_compact(struct image *image);
 /* Counts the copies that are not bit for bit what the last commit wrote. */
 void image_verify(struct image *image, unsigned *headers, unsigned *memories);
 
-/* Reads from a track. What is missing or unreadable comes as zeros, for the codes to deal with. */
-void image_read(const struct image *image, unsigned track, uint64_t address, void *bytes, size_t size);
+/* Reads from a track. What is missing comes as zeros, for the codes to deal with. So does what the host cannot read,
+ * but that also fills `failure`, which starts as zeros and may serve many reads. */
+void image_read(const struct image *image, unsigned track, uint64_t address, void *bytes, size_t size,
+                struct tape_error *failure);
+
+/* Ends such reads. What passed its checksum is `whole`, and right even if the host failed. What did not is damaged
+ * only if the host did not fail: else this gives TAPE_HOST_FAILURE. */
+int image_excuse(struct image *image, bool whole, const struct tape_error *failure, struct tape_error *error);
+
+/* Fails, once, with the host's failure that was done without. */
+int image_check_reads(struct image *image, struct tape_error *error);
 
 /* These two take file offsets, and may run on any thread. */
-void image_read_at(const struct image *image, uint64_t offset, void *bytes, size_t size);
+void image_read_at(const struct image *image, uint64_t offset, void *bytes, size_t size, struct tape_error *failure);
 int image_write_at(const struct image *image, uint64_t offset, const void *bytes, size_t size,
                    struct tape_error *error);
 

@@ -23,19 +23,18 @@ struct findings {
 };
 
 /* Calls `visit` with each separator that starts in a stretch of the file, for as long as it returns true. */
-static void visit_separators(const struct image *image, uint64_t offset, uint64_t end,
-                             bool (*visit)(const struct image *, uint64_t, const struct preamble *, void *),
-                             void *context)
+static void visit_separators(struct image *image, uint64_t offset, uint64_t end,
+                             bool (*visit)(struct image *, uint64_t, const struct preamble *, void *), void *context)
 {
     uint8_t *window = xmalloc(WINDOW + LEAD_IN_BYTES);
     for (bool more = true; more && offset < end; offset += WINDOW) {
         size_t size = MIN(end - offset, WINDOW) + LEAD_IN_BYTES - 1;
-        image_read_at(image, offset, window, size);
+        image_read_at(image, offset, window, size, &image->host_failure);
         for (uint8_t *at = window;
              more && (at = memmem(at, size - (size_t)(at - window), separator_lead_in, LEAD_IN_BYTES)); at++) {
             uint8_t head[SEPARATOR_HEAD_BYTES];
             struct preamble preamble;
-            image_read_at(image, offset + (size_t)(at - window), head, sizeof head);
+            image_read_at(image, offset + (size_t)(at - window), head, sizeof head, &image->host_failure);
             if (preamble_decode(&image->guard, head, &preamble))
                 more = visit(image, offset + (size_t)(at - window), &preamble, context);
         }
@@ -43,8 +42,7 @@ static void visit_separators(const struct image *image, uint64_t offset, uint64_
     free(window);
 }
 
-static bool silence_if_uncommitted(const struct image *image, uint64_t offset, const struct preamble *preamble,
-                                   void *context)
+static bool silence_if_uncommitted(struct image *image, uint64_t offset, const struct preamble *preamble, void *context)
 {
     static const uint8_t silence[SEPARATOR_HEAD_BYTES];
     return preamble->write_pass >= image->write_pass &&
@@ -52,7 +50,7 @@ static bool silence_if_uncommitted(const struct image *image, uint64_t offset, c
 }
 
 /* A hole fills from its start, so the first older separator ends the search. */
-void image_void_uncommitted(const struct image *image)
+void image_void_uncommitted(struct image *image)
 {
     struct tape_error ignored;
     for (size_t i = 0; i < image->space.hole_count; i++) {
@@ -63,7 +61,7 @@ void image_void_uncommitted(const struct image *image)
     }
 }
 
-static bool note_separator(const struct image *image, uint64_t offset, const struct preamble *preamble, void *context)
+static bool note_separator(struct image *image, uint64_t offset, const struct preamble *preamble, void *context)
 {
     struct findings *findings = context;
     if (preamble->track >= TRACKS || preamble->address >> 56 || !type_with_code(preamble->type_code) ||
@@ -74,7 +72,7 @@ static bool note_separator(const struct image *image, uint64_t offset, const str
     if (preamble->kind == TAPE_CONDITIONS) {
         uint8_t recorded[2 * SEPARATOR_HEAD_BYTES];
         struct buffer payload = {0};
-        image_read_at(image, offset, recorded, sizeof recorded);
+        image_read_at(image, offset, recorded, sizeof recorded, &image->host_failure);
         if (separator_decode(&image->guard, recorded, CONDITIONS_BYTES, &payload) &&
             conditions_decode(cursor_over(payload.data, payload.size), &conditions))
             before =

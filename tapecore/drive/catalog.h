@@ -4,26 +4,32 @@
 
 #include "tapecore/drive/state.h"
 
-void catalog_load(struct tape_drive *drive, unsigned partition);
+int catalog_load(struct tape_drive *drive, unsigned partition, struct tape_error *error);
 
 /* Comes before any change to the partition. */
-void catalog_make_whole(struct tape_drive *drive, unsigned partition);
+int catalog_make_whole(struct tape_drive *drive, unsigned partition, struct tape_error *error);
 
-/* See directory_find. False if there is no such thing. */
-bool catalog_find(struct tape_drive *drive, unsigned partition, enum directory_key key, uint64_t value,
-                  struct directory_entry *entry, uint64_t *number);
+/* See directory_find. ENODATA if there is no data set of that number; EIO if none has that object or filemark. */
+int catalog_find(struct tape_drive *drive, unsigned partition, enum directory_key key, uint64_t value,
+                 struct directory_entry *entry, uint64_t *number, struct tape_error *error);
+
+/* The entry after data set `number`. Behind the last, one that has the partition's totals. */
+int catalog_next(struct tape_drive *drive, unsigned partition, uint64_t number, struct directory_entry *next,
+                 struct tape_error *error);
 
 /* Completes the entry of the last data set, and writes the pages that this fills. */
 int catalog_place_last(struct tape_drive *drive, unsigned partition, const struct directory_entry *placed,
                        struct tape_error *error);
 
 /* Discards data set `number`, which `entry` describes, and all behind it. */
-void catalog_cut(struct tape_drive *drive, unsigned partition, uint64_t number, const struct directory_entry *entry);
+int catalog_cut(struct tape_drive *drive, unsigned partition, uint64_t number, const struct directory_entry *entry,
+                struct tape_error *error);
 
 /* Appends an EOD that carries the directory and the bookmark, and puts the volume map in the memory. */
 int catalog_close(struct tape_drive *drive, unsigned partition, struct tape_error *error);
 
-/* Leaves the EOD's payload in drive->separator. */
-bool eod_read(struct tape_drive *drive, unsigned partition, struct cursor *bookmark, struct cursor *directory);
+/* Leaves the EOD's payload in drive->separator. EIO if it is damaged or absent. */
+int eod_read(struct tape_drive *drive, unsigned partition, struct cursor *bookmark, struct cursor *directory,
+             struct tape_error *error);
 
 #endif

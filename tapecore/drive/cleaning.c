@@ -14,7 +14,9 @@ static int refuse(struct tape_cleaning *result, enum tape_alert alert, const cha
 static int clean(struct tape_head *head, struct image *image, struct memory *memory, uint64_t now,
                  struct tape_cleaning *result, struct tape_error *error)
 {
-    TRY(image_open(image, error));
+    int status = image_open(image, error);
+    TRY(image_check_reads(image, error));
+    TRY(status);
     if (!image->memory || !memory_decode(memory, image->memory, image->shell.memory_bytes))
         return refuse(result, TAPE_ALERT_INVALID_CLEANING_MEDIA, "the cartridge memory cannot be read", error);
     if (!type_with_code(memory->identity.type_code)->cleaning)
@@ -29,7 +31,7 @@ static int clean(struct tape_head *head, struct image *image, struct memory *mem
                           "the cleaning cartridge is used up; make a new one", error);
         memory->cleanings++;
         uint8_t *bytes = memory_encode(memory);
-        int status = image_commit(image, bytes, error);
+        status = image_commit(image, bytes, error);
         free(bytes);
         TRY(status);
         result->uses_left--;

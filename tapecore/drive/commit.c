@@ -64,7 +64,7 @@ int commit_begin_change(struct tape_drive *drive, unsigned partition, struct tap
 {
     if (drive->partitions[partition].changed)
         return 0;
-    catalog_make_whole(drive, partition);
+    TRY(catalog_make_whole(drive, partition, error));
     drive->image.write_pass++;
     if (!drive->opened && drive->memory_current && commit_flag(&drive->image, partition, TAPE_OPENED, error))
         return drive_fail(drive, error);
@@ -78,7 +78,7 @@ void commit_write_failure(struct tape_drive *drive, unsigned partition)
     struct image *committed = xmalloc(sizeof *committed);
     struct tape_error ignored;
     image_init(committed, drive->image.storage);
-    if (!image_open(committed, &ignored))
+    if (!image_open(committed, &ignored) && !image_check_reads(committed, &ignored))
         commit_flag(committed, partition, TAPE_WRITE_FAILED, &ignored);
     image_free(committed);
     free(committed);
@@ -125,10 +125,13 @@ void tape_set_bookmark(struct tape_drive *drive, const void *bookmark, size_t si
 {
     struct tape_error sticky;
     unsigned count = drive->memory.partition_count;
-    if (!count || drive_check_changeable(drive, &sticky) ||
-        (!any_changed(drive) && commit_begin_change(drive, count - 1, &sticky)))
+    if (!count || drive_check_changeable(drive, &sticky))
         return;
-    memory_put(&drive->memory, &(struct tape_cell){TAPE_CELL_BOOKMARK, 0, 0, bookmark, size});
+    /* The next sync must not pass for having stored it. */
+    if (!any_changed(drive) && commit_begin_change(drive, count - 1, &sticky))
+        drive_fail(drive, &sticky);
+    else
+        memory_put(&drive->memory, &(struct tape_cell){TAPE_CELL_BOOKMARK, 0, 0, bookmark, size});
 }
 
 static int find_in_eod(struct tape_drive *drive, struct cursor *bookmark, struct tape_error *error)
@@ -141,7 +144,12 @@ static int find_in_eod(struct tape_drive *drive, struct cursor *bookmark, struct
     }
     for (unsigned i = drive->memory.partition_count; i-- > 0;) {
         struct cursor directory;
-        if (drive->image.space.tracks[i].closed_at == latest && eod_read(drive, i, bookmark, &directory)) {
+        if (drive->image.space.tracks[i].closed_at != latest)
+            continue;
+        int status = eod_read(drive, i, bookmark, &directory, error);
+        if (status == -TAPE_HOST_FAILURE)
+            return status;
+        if (!status) {
             mechanism_seek(&drive->mechanism,
                            drive->partitions[i].first_position + drive->partitions[i].directory.data_sets);
             return 0;

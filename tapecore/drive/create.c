@@ -27,16 +27,21 @@ int tape_blank_check(const struct tape_blank *blank, struct tape_error *error)
     return 0;
 }
 
-/* The tape and its memory each keep the flag, so it takes losing both to forget it. */
+/* Only what is surely no cartridge is replaced unasked. */
 int tape_check_replaceable(struct tape_storage *storage, struct tape_error *error)
 {
     struct tape_drive *drive;
-    struct tape_error ignored;
-    if (tape_load(storage, &(struct tape_load_options){.read_only = true, .tolerance = TAPE_SALVAGE}, &drive, &ignored))
+    int status =
+        tape_load(storage, &(struct tape_load_options){.read_only = true, .tolerance = TAPE_SALVAGE}, &drive, error);
+    if (status == -EMEDIUMTYPE)
         return 0;
-    bool write_once = drive->memory.identity.write_once || drive->invalid,
-         protected = drive->image.shell.write_protected;
+    bool write_once = !status && (drive->memory.identity.write_once || drive->invalid),
+         protected = !status && drive->image.shell.write_protected;
+    if (!status)
+        status = image_check_reads(&drive->image, error);
     tape_abandon(drive);
+    if (status)
+        return FAIL_WITHIN(error, "cannot tell whether it may be formatted");
     if (write_once)
         return FAIL(error, EPERM, "a write-once cartridge cannot be formatted again");
     return protected ? FAIL(error, EROFS,

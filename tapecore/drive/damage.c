@@ -32,12 +32,15 @@ static int spoil(struct wear *wear, unsigned track, uint64_t address, size_t siz
     return store(wear, track, address, size);
 }
 
-static bool entry_of(struct tape_drive *drive, unsigned track, uint64_t number, struct directory_entry *entry)
+/* Returns 1, or 0 past the last data set. */
+static int entry_of(struct wear *wear, unsigned track, uint64_t number, struct directory_entry *entry)
 {
+    struct tape_drive *drive = wear->drive;
     *entry = system_area_entry(drive);
-    return track == SYSTEM_TRACK ? number == 0
-                                 : track < drive->memory.partition_count &&
-                                       catalog_find(drive, track, BY_NUMBER, number, entry, &(uint64_t){0});
+    if (track >= drive->memory.partition_count)
+        return track == SYSTEM_TRACK && number == 0;
+    int status = catalog_find(drive, track, BY_NUMBER, number, entry, &(uint64_t){0}, wear->error);
+    return status == -TAPE_HOST_FAILURE ? status : !status;
 }
 
 static int choose_channel(struct wear *wear)
@@ -71,12 +74,13 @@ static int wear_channel(struct wear *wear, unsigned track, uint64_t first, uint6
 {
     const struct shape *shape = &wear->drive->code.shape;
     struct directory_entry entry;
-    for (uint64_t i = 0; i < count && entry_of(wear->drive, track, first + i, &entry); i++, ++*done)
+    int found = 0;
+    for (uint64_t i = 0; i < count && (found = entry_of(wear, track, first + i, &entry)) > 0; i++, ++*done)
         for (size_t set = 0; set < entry.ccq_sets; set++)
             TRY(spoil(wear, track,
                       entry.address + set * shape->set_bytes + wear->damage->channel * shape->recorded_ccq_bytes,
                       shape->recorded_ccq_bytes, wear->damage->kind == TAPE_DEAD_CHANNEL));
-    return 0;
+    return MIN(found, 0);
 }
 
 static int kill_channel(struct wear *wear)
@@ -109,8 +113,9 @@ static int wear_sets(struct wear *wear, const uint8_t *older_grid)
     size_t set = random_below(&wear->random, code->shape.sets - MIN(count, code->shape.sets) + 1);
     struct directory_entry entry;
     damage->count = 0;
-    for (uint64_t number = damage->data_set; damage->count < count && entry_of(wear->drive, track, number, &entry);
-         number++, set = 0) {
+    int found = 0;
+    for (uint64_t number = damage->data_set;
+         damage->count < count && (found = entry_of(wear, track, number, &entry)) > 0; number++, set = 0) {
         for (; set < entry.ccq_sets && damage->count < count; set++, damage->count++) {
             uint8_t *bytes = buffer_reserve(&wear->bytes, code->shape.set_bytes + DATA_SET_SLACK);
             struct tape_dsit older = {.number = (uint32_t)number, .write_pass = entry.write_pass - 1};
@@ -121,7 +126,7 @@ static int wear_sets(struct wear *wear, const uint8_t *older_grid)
             TRY(store(wear, track, entry.address + set * code->shape.set_bytes, code->shape.set_bytes));
         }
     }
-    return 0;
+    return MIN(found, 0);
 }
 
 static int drop_in(struct wear *wear)
@@ -136,7 +141,8 @@ static int drop_in(struct wear *wear)
 
 static int flip_bits(struct wear *wear)
 {
-    const struct image *image = &wear->drive->image;
+    struct image *image = &wear->drive->image;
+    struct tape_error failure = {0};
     if (!(wear->damage->rate > 0 && wear->damage->rate <= 0.5))
         return FAIL(wear->error, EINVAL, "a bit error rate is above 0 and at most 0.5");
     wear->damage->count = 0;
@@ -144,7 +150,8 @@ static int flip_bits(struct wear *wear)
         uint64_t length = track_length(&image->space.tracks[track]);
         for (uint64_t address = 0, size; address < length; address += size) {
             size = MIN(space_find(&image->space, track, address).size, MIB);
-            image_read(image, track, address, buffer_reserve(&wear->bytes, size), size);
+            image_read(image, track, address, buffer_reserve(&wear->bytes, size), size, &failure);
+            TRY(image_excuse(image, false, &failure, wear->error));
             wear->damage->count += random_flip_bits(&wear->random, wear->bytes.data, size, wear->damage->rate);
             TRY(store(wear, track, address, size));
         }
@@ -162,15 +169,18 @@ static int lose_separators(struct wear *wear)
     struct tape_damage *damage = wear->damage;
     struct target *targets = NULL;
     size_t count = 0;
-    for (unsigned track = 0; track < wear->drive->memory.partition_count; track++) {
+    int status = 0;
+    for (unsigned track = 0; status != -TAPE_HOST_FAILURE && track < wear->drive->memory.partition_count; track++) {
         struct tape_separator found = {0};
-        while ((damage->partition == TAPE_ANY || damage->partition == track) &&
-               !tape_next_separator(wear->drive, track, found.address + found.image_bytes, &found, wear->error))
+        while (
+            (damage->partition == TAPE_ANY || damage->partition == track) &&
+            !(status = tape_next_separator(wear->drive, track, found.address + found.image_bytes, &found, wear->error)))
             if ((!damage->separator || found.kind == damage->separator) &&
                 (damage->data_set == TAPE_ANY || found.data_sets_before == damage->data_set + 1))
                 *ARRAY_PUSH(targets, count) = (struct target){track, found.address, found.image_bytes};
     }
-    int status = count ? 0 : FAIL(wear->error, ENODATA, "the tape has no such separator");
+    if (status != -TAPE_HOST_FAILURE)
+        status = count ? 0 : FAIL(wear->error, ENODATA, "the tape has no such separator");
     damage->count = MIN(damage->count, count);
     for (size_t i = 0; !status && i < damage->count; i++) {
         struct target *chosen = &targets[i + random_below(&wear->random, count - i)];

@@ -9,10 +9,7 @@ static int find_data_set(struct tape_drive *drive, unsigned partition, uint64_t 
                          struct tape_error *error)
 {
     TRY(drive_check_partition(drive, partition, error));
-    if (catalog_find(drive, partition, BY_NUMBER, number, entry, &(uint64_t){0}))
-        return 0;
-    return FAIL(error, ENODATA, "there is no data set %u:%ju; the partition has %ju", partition, (uintmax_t)number,
-                (uintmax_t)drive->partitions[partition].directory.data_sets);
+    return catalog_find(drive, partition, BY_NUMBER, number, entry, &number, error);
 }
 
 int tape_data_set(struct tape_drive *drive, unsigned partition, uint64_t number, struct tape_data_set *data_set,
@@ -21,9 +18,8 @@ int tape_data_set(struct tape_drive *drive, unsigned partition, uint64_t number,
     struct directory_entry entry, next;
     TRY(find_data_set(drive, partition, number, &entry, error));
     const struct partition *part = &drive->partitions[partition];
-    uint64_t end = catalog_find(drive, partition, BY_NUMBER, number + 1, &next, &(uint64_t){0})
-                       ? next.first_object
-                       : part->directory.objects;
+    TRY(catalog_next(drive, partition, number, &next, error));
+    uint64_t end = next.first_object;
     struct playback playback = playback_of(drive, partition, number, &entry);
     *data_set =
         (struct tape_data_set){.number = number,
@@ -46,9 +42,9 @@ int tape_data_set_of(struct tape_drive *drive, struct tape_position position, st
     TRY(writer_drain(drive, error));
     struct directory_entry entry;
     uint64_t number;
-    if (position.object >= drive->partitions[position.partition].directory.objects ||
-        !catalog_find(drive, position.partition, BY_OBJECT, position.object, &entry, &number))
+    if (position.object >= drive->partitions[position.partition].directory.objects)
         return FAIL(error, ENODATA, "there is no record %u:%ju", position.partition, (uintmax_t)position.object);
+    TRY(catalog_find(drive, position.partition, BY_OBJECT, position.object, &entry, &number, error));
     return tape_data_set(drive, position.partition, number, data_set, error);
 }
 
@@ -62,7 +58,7 @@ int tape_decode(struct tape_drive *drive, unsigned partition, uint64_t number, s
     uint8_t *rows = xcalloc(drive->code.shape.grid_bytes + DATA_SET_SLACK, 1);
     play_back(drive, 0, &playback, rows, decoding, grid);
     free(rows);
-    return 0;
+    return image_excuse(&drive->image, decoding->readable, &playback.failure, error);
 }
 
 int tape_next_separator(struct tape_drive *drive, unsigned partition, uint64_t address,
@@ -73,12 +69,16 @@ int tape_next_separator(struct tape_drive *drive, unsigned partition, uint64_t a
     const struct shape *shape = &drive->code.shape;
     struct preamble preamble;
     struct tape_conditions behind;
+    struct tape_error failure = {0};
     /* The likely places first: here, or behind a data set that starts here. */
     bool found =
-        preamble_at(drive, partition, address, &preamble) ||
-        (conditions_at(drive, partition, address + shape->sets * shape->set_bytes, &preamble, &behind) &&
+        preamble_at(drive, partition, address, &preamble, &failure) ||
+        (conditions_at(drive, partition, address + shape->sets * shape->set_bytes, &preamble, &behind, &failure) &&
          behind.ccq_sets == shape->sets) ||
-        preamble_search(drive, partition, address, track_length(&drive->image.space.tracks[partition]), &preamble);
+        preamble_search(drive, partition, address, track_length(&drive->image.space.tracks[partition]), &preamble,
+                        &failure);
+    /* A search may have passed over a separator that the host could not read. */
+    TRY(image_excuse(&drive->image, found && preamble.address == address, &failure, error));
     if (!found)
         return FAIL(error, ENODATA, "there are no more separators");
     *separator =
@@ -89,11 +89,11 @@ int tape_next_separator(struct tape_drive *drive, unsigned partition, uint64_t a
                                 .data_sets_before = preamble.data_sets_before,
                                 .write_pass = preamble.write_pass,
                                 .size = preamble.size};
-    if (separator_payload(drive, &preamble))
+    if (separator_payload(drive, &preamble, &failure))
         separator->payload = drive->separator.data;
     if (separator->payload && preamble.kind == TAPE_CONDITIONS)
         conditions_decode(cursor_over(separator->payload, separator->size), &separator->conditions);
-    return 0;
+    return image_excuse(&drive->image, separator->payload != NULL, &failure, error);
 }
 
 struct tape_servo_word tape_servo_word(const struct tape_drive *drive, uint32_t lpos)

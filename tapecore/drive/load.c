@@ -12,6 +12,8 @@ static int open_image(struct tape_drive *drive, struct tape_error *error)
 {
     struct image *image = &drive->image;
     int status = image_open(image, error);
+    if (!drive->options.read_only)
+        TRY(image_check_reads(image, error));
     if (status == -EMEDIUMTYPE && drive->options.tolerance == TAPE_SALVAGE) {
         status = image_rebuild(image, error);
         if (!status)
@@ -161,13 +163,14 @@ static void count_load(struct tape_drive *drive)
 }
 
 /* The next sync writes this memory in place of the one that failed, so it needs the tape's bookmark. */
-static void adopt_bookmark(struct tape_drive *drive)
+static int adopt_bookmark(struct tape_drive *drive, struct tape_error *error)
 {
     uint8_t bytes[TAPE_MAX_BOOKMARK];
     struct tape_cell cell = {.kind = TAPE_CELL_BOOKMARK, .data = bytes};
-    struct tape_error ignored;
-    if (!tape_get_bookmark(drive, TAPE_BOOKMARK_IN_EOD, bytes, &cell.size, &ignored))
+    int status = tape_get_bookmark(drive, TAPE_BOOKMARK_IN_EOD, bytes, &cell.size, error);
+    if (!status)
         memory_put(&drive->memory, &cell);
+    return status == -TAPE_HOST_FAILURE ? status : 0;
 }
 
 static int load(struct tape_drive *drive, struct tape_error *error)
@@ -179,12 +182,16 @@ static int load(struct tape_drive *drive, struct tape_error *error)
     drive->geometry = geometry_for_length(shell->type, drive->memory.identity.length_um);
     mechanism_wait(&drive->mechanism, shell->type->load_s);
     count_load(drive);
-    partitions_load(drive);
+    TRY(partitions_load(drive, error));
     if (!drive->memory_current)
-        adopt_bookmark(drive);
-    if (drive->interrupted && !drive->options.read_only && !drive->read_only_because && !shell->write_protected)
+        TRY(adopt_bookmark(drive, error));
+    if (drive->options.read_only)
+        return 0;
+    /* A copy that the host withheld may be the newest, and the next commit would go over it. */
+    TRY(image_check_reads(&drive->image, error));
+    if (drive->interrupted && !drive->read_only_because && !shell->write_protected)
         image_void_uncommitted(&drive->image);
-    return 0;
+    return image_check_reads(&drive->image, error);
 }
 
 int tape_load(struct tape_storage *storage, const struct tape_load_options *options, struct tape_drive **loaded,
@@ -200,6 +207,11 @@ int tape_load(struct tape_storage *storage, const struct tape_load_options *opti
     drive->pool = pool_create();
     image_init(&drive->image, storage);
     int status = load(drive, error);
+    if (status && image_check_reads(&drive->image, error))
+        status = -TAPE_HOST_FAILURE;
+    drive->image.notifier = options->notifier;
+    if (drive->image.host_failure.code)
+        notify(&options->notifier, "%s; going on without it", drive->image.host_failure.message);
     if (status)
         tape_abandon(drive);
     *loaded = status ? NULL : drive;

@@ -1,9 +1,10 @@
 #include "tapecore/drive/mend.h"
 
-bool track_holds(const struct tape_drive *drive, unsigned track, uint64_t address, const struct buffer *bytes)
+bool track_holds(const struct tape_drive *drive, unsigned track, uint64_t address, const struct buffer *bytes,
+                 struct tape_error *failure)
 {
     uint8_t *found = xmalloc(bytes->size);
-    image_read(&drive->image, track, address, found, bytes->size);
+    image_read(&drive->image, track, address, found, bytes->size, failure);
     bool same = memcmp(found, bytes->data, bytes->size) == 0;
     free(found);
     return same;
@@ -35,8 +36,10 @@ static int mend_slot(const struct mending *mending, size_t slot, uint16_t ccq, s
     struct buffer recorded = {.data = bytes, .size = code->shape.recorded_ccq_bytes};
     uint64_t address = mending->playback->run.address + slot * recorded.size;
     ccq_record(code, mending->dsit, mending->grid, &ccq, 1, bytes);
-    if (track_holds(mending->drive, mending->playback->track, address, &recorded))
+    struct tape_error failure = {0};
+    if (track_holds(mending->drive, mending->playback->track, address, &recorded, &failure))
         return 0;
+    TRY(image_excuse(&mending->drive->image, false, &failure, error));
     return track_overwrite(mending->drive, mending->playback->track, address, bytes, recorded.size, error);
 }
 

@@ -9,7 +9,8 @@ int mend_data_set(struct tape_drive *drive, const struct playback *playback, con
                   uint8_t *grid, const struct tape_ccq *ccqs, struct tape_error *error);
 
 /* Whether the track holds exactly these bytes. */
-bool track_holds(const struct tape_drive *drive, unsigned track, uint64_t address, const struct buffer *bytes);
+bool track_holds(const struct tape_drive *drive, unsigned track, uint64_t address, const struct buffer *bytes,
+                 struct tape_error *failure);
 
 int track_overwrite(struct tape_drive *drive, unsigned track, uint64_t address, const uint8_t *bytes, size_t size,
                     struct tape_error *error);

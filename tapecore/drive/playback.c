@@ -36,7 +36,8 @@ void play_back(struct tape_drive *drive, unsigned worker, struct playback *playb
     decoder_begin(&scratch->decoder, grid, playback->number, playback->write_pass);
     for (size_t set = 0; set < sets; set += step) {
         size_t count = MIN(step, sets - set);
-        image_read_at(&drive->image, playback->run.offset + set * set_bytes, recorded, count * set_bytes);
+        image_read_at(&drive->image, playback->run.offset + set * set_bytes, recorded, count * set_bytes,
+                      &playback->failure);
         for (size_t i = 0; i < count && !impairment_is_none(&playback->impairment); i++)
             impair_set(&playback->impairment, code, recorded + i * set_bytes);
         decoder_feed(&scratch->decoder, recorded, count, ccqs ? ccqs + set * code->type->channels : NULL);

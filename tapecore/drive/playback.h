@@ -11,6 +11,7 @@ struct playback {
     unsigned track, sets;
     uint32_t number, write_pass;
     struct impairment impairment;
+    struct tape_error failure; /* of the host, in any pass so far */
 };
 
 /* With a perfect head. */

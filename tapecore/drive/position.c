@@ -47,16 +47,14 @@ static int filemarks_before(struct tape_drive *drive, uint64_t object, uint64_t 
     unsigned partition = drive->position.partition;
     const struct directory *directory = &drive->partitions[partition].directory;
     struct directory_entry entry, next;
-    uint64_t number, after;
+    uint64_t number;
     *count = directory->filemarks;
     if (object >= directory->objects)
         return 0;
-    if (!catalog_find(drive, partition, BY_OBJECT, object, &entry, &number))
-        return not_in_directory(drive, error);
-    uint64_t through = catalog_find(drive, partition, BY_NUMBER, number + 1, &next, &after) ? next.first_filemark
-                                                                                            : directory->filemarks;
+    TRY(catalog_find(drive, partition, BY_OBJECT, object, &entry, &number, error));
+    TRY(catalog_next(drive, partition, number, &next, error));
     *count = entry.first_filemark;
-    if (object == entry.first_object || through == entry.first_filemark)
+    if (object == entry.first_object || next.first_filemark == entry.first_filemark)
         return 0;
     const struct stream *stream;
     TRY(set_cache_get(drive, partition, number, &stream, error));
@@ -70,8 +68,7 @@ static int find_filemark(struct tape_drive *drive, uint64_t filemark, uint64_t *
     struct directory_entry entry;
     uint64_t number;
     const struct stream *stream;
-    if (!catalog_find(drive, drive->position.partition, BY_FILEMARK, filemark, &entry, &number))
-        return not_in_directory(drive, error);
+    TRY(catalog_find(drive, drive->position.partition, BY_FILEMARK, filemark, &entry, &number, error));
     TRY(set_cache_get(drive, drive->position.partition, number, &stream, error));
     for (uint64_t i = 0, seen = entry.first_filemark; i < stream->dsit.objects; i++) {
         *object = entry.first_object + i;

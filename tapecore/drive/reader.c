@@ -126,8 +126,8 @@ static int gather(struct tape_drive *drive, struct tape_position position, struc
     struct directory_entry entry;
     const struct stream *stream;
     uint64_t number;
-    if (!catalog_find(drive, position.partition, BY_OBJECT, position.object, &entry, &number))
-        return disagreement(drive, position, error);
+    struct tape_error ignored;
+    TRY(catalog_find(drive, position.partition, BY_OBJECT, position.object, &entry, &number, error ? error : &ignored));
     TRY(fetch(drive, position.partition, number, &stream, error));
     if (position.object - stream->dsit.first_object >= stream->dsit.objects)
         return disagreement(drive, position, error);

@@ -14,6 +14,7 @@ struct scan {
     struct tape_ccq *ccqs;
     size_t channel; /* on which first rows are sought */
     bool unexplained_tail;
+    struct tape_error *failure;
 };
 
 static void add_lost(struct directory *found, uint64_t address, uint64_t data_sets)
@@ -51,7 +52,8 @@ static void take_separator(struct scan *scan, struct preamble *preamble)
 {
     struct tape_conditions conditions;
     uint64_t address = preamble->address;
-    if (preamble->kind == TAPE_CONDITIONS && conditions_at(scan->drive, scan->track, address, preamble, &conditions)) {
+    if (preamble->kind == TAPE_CONDITIONS &&
+        conditions_at(scan->drive, scan->track, address, preamble, &conditions, scan->failure)) {
         uint64_t size = conditions.ccq_sets * scan->drive->code.shape.set_bytes;
         if (size <= address)
             add_data_set(scan, address - size, preamble->write_pass, &conditions);
@@ -73,6 +75,8 @@ static size_t play_sets(struct scan *scan, uint64_t address, uint32_t number, si
     struct directory_entry entry = {.address = address, .ccq_sets = (uint16_t)sets};
     struct playback playback = playback_of(scan->drive, scan->track, number, &entry);
     play_back(scan->drive, 0, &playback, scan->grid, decoding, scan->ccqs);
+    if (playback.failure.code)
+        *scan->failure = playback.failure;
     while (used && scan->ccqs[used - 1].state < TAPE_CCQ_CORRECTED)
         used--;
     return DIVIDE_UP(used, channels);
@@ -106,7 +110,7 @@ static bool is_first_set(void *context, uint64_t address)
     uint64_t before = scan->channel * code->shape.recorded_ccq_bytes;
     if (address < scan->address + before)
         return false;
-    image_read(&scan->drive->image, scan->track, address, recorded, sizeof recorded);
+    image_read(&scan->drive->image, scan->track, address, recorded, sizeof recorded, scan->failure);
     if (!ccq_recover(code, recorded, ccq) || !row_header_intact(ccq))
         return false;
     uint32_t expected = (uint32_t)scan->found->data_sets;
@@ -122,7 +126,7 @@ static bool search_data_set(struct scan *scan, uint64_t end)
         uint16_t ccq = (uint16_t)scan->channel;
         ccq_record(code, &(struct tape_dsit){0}, scan->grid, &ccq, 1, recorded);
         struct cursor pattern = cursor_over(recorded, code->modulation == TAPE_RLL17 ? SYNC_BYTES + 2 : 2);
-        if (track_search(scan->drive, scan->track, scan->address, end, pattern, is_first_set, scan))
+        if (track_search(scan->drive, scan->track, scan->address, end, pattern, is_first_set, scan, scan->failure))
             return true;
     }
     return false;
@@ -142,14 +146,14 @@ static void scan_next(struct scan *scan)
     const struct shape *shape = &scan->drive->code.shape;
     struct preamble preamble;
     struct tape_conditions conditions;
-    if (preamble_at(scan->drive, scan->track, scan->address, &preamble) ||
-        (conditions_at(scan->drive, scan->track, scan->address + shape->sets * shape->set_bytes, &preamble,
-                       &conditions) &&
+    if (preamble_at(scan->drive, scan->track, scan->address, &preamble, scan->failure) ||
+        (conditions_at(scan->drive, scan->track, scan->address + shape->sets * shape->set_bytes, &preamble, &conditions,
+                       scan->failure) &&
          conditions.number == scan->found->data_sets)) {
         take_separator(scan, &preamble);
         return;
     }
-    if (!preamble_search(scan->drive, scan->track, scan->address, scan->end, &preamble)) {
+    if (!preamble_search(scan->drive, scan->track, scan->address, scan->end, &preamble, scan->failure)) {
         search_gap(scan, scan->end);
         scan->unexplained_tail = scan->address + shape->sets * shape->set_bytes <= scan->end;
         scan->address = scan->end;
@@ -157,19 +161,20 @@ static void scan_next(struct scan *scan)
     }
     uint64_t gap_end = preamble.address;
     struct preamble again;
-    if (conditions_at(scan->drive, scan->track, preamble.address, &again, &conditions))
+    if (conditions_at(scan->drive, scan->track, preamble.address, &again, &conditions, scan->failure))
         gap_end -= MIN(gap_end, conditions.ccq_sets * shape->set_bytes);
     search_gap(scan, gap_end);
     take_separator(scan, &preamble);
 }
 
-bool scan_track(struct tape_drive *drive, unsigned track, struct directory *found)
+bool scan_track(struct tape_drive *drive, unsigned track, struct directory *found, struct tape_error *failure)
 {
     const struct data_set_code *code = &drive->code;
     struct scan scan = {
         .drive = drive,
         .track = track,
         .found = found,
+        .failure = failure,
         .end = track_length(&drive->image.space.tracks[track]),
         .grid = xcalloc(code->shape.grid_bytes + DATA_SET_SLACK, 1),
         .ccqs = xcalloc((code->shape.sets + code->type->rewrite_limit) * code->type->channels, sizeof *scan.ccqs)};

@@ -8,7 +8,7 @@
 #define SCAN_MAX_LOST ((uint64_t)1 << 20)
 
 /* True if the track ends in a stretch that cannot be read, and is long enough to be a data set. */
-bool scan_track(struct tape_drive *drive, unsigned track, struct directory *found);
+bool scan_track(struct tape_drive *drive, unsigned track, struct directory *found, struct tape_error *failure);
 
 /* Adds entries without CCQ sets at the end of the track until there are `data_sets`. */
 void scan_add_lost(const struct tape_drive *drive, unsigned track, struct directory *found, uint64_t data_sets);

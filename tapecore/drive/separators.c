@@ -48,20 +48,21 @@ int separator_append(struct tape_drive *drive, unsigned track, enum tape_separat
     return status ? drive_fail(drive, error) : 0;
 }
 
-bool preamble_at(const struct tape_drive *drive, unsigned track, uint64_t address, struct preamble *preamble)
+bool preamble_at(const struct tape_drive *drive, unsigned track, uint64_t address, struct preamble *preamble,
+                 struct tape_error *failure)
 {
     uint64_t length = track_length(&drive->image.space.tracks[track]);
     if (address >= length)
         return false;
     uint8_t head[SEPARATOR_HEAD_BYTES];
-    image_read(&drive->image, track, address, head, sizeof head);
+    image_read(&drive->image, track, address, head, sizeof head, failure);
     return preamble_decode(&drive->image.guard, head, preamble) && preamble->address == address &&
            preamble->track == track && preamble->media_id == drive->image.shell.media_id &&
            separator_size(preamble->size) <= length - address;
 }
 
 bool track_search(const struct tape_drive *drive, unsigned track, uint64_t address, uint64_t end, struct cursor pattern,
-                  bool (*matches)(void *context, uint64_t address), void *context)
+                  bool (*matches)(void *context, uint64_t address), void *context, struct tape_error *failure)
 {
     uint8_t *window = xmalloc(SEARCH_WINDOW + pattern.left);
     bool found = false;
@@ -74,7 +75,7 @@ bool track_search(const struct tape_drive *drive, unsigned track, uint64_t addre
             continue;
         size = MIN(MIN(end - address, SEARCH_WINDOW), run.size);
         const uint8_t *limit = window + size + pattern.left - 1;
-        image_read(&drive->image, track, address, window, (size_t)(limit - window));
+        image_read(&drive->image, track, address, window, (size_t)(limit - window), failure);
         for (const uint8_t *at = window; !found && (at = memmem(at, (size_t)(limit - at), pattern.at, pattern.left));
              at++)
             found = matches(context, address + (uint64_t)(at - window));
@@ -87,28 +88,29 @@ struct preamble_quest {
     const struct tape_drive *drive;
     unsigned track;
     struct preamble *preamble;
+    struct tape_error *failure;
 };
 
 static bool is_preamble(void *context, uint64_t address)
 {
     const struct preamble_quest *quest = context;
-    return preamble_at(quest->drive, quest->track, address, quest->preamble);
+    return preamble_at(quest->drive, quest->track, address, quest->preamble, quest->failure);
 }
 
 bool preamble_search(const struct tape_drive *drive, unsigned track, uint64_t address, uint64_t end,
-                     struct preamble *preamble)
+                     struct preamble *preamble, struct tape_error *failure)
 {
-    struct preamble_quest quest = {drive, track, preamble};
-    return address < end && (preamble_at(drive, track, address, preamble) ||
+    struct preamble_quest quest = {drive, track, preamble, failure};
+    return address < end && (preamble_at(drive, track, address, preamble, failure) ||
                              track_search(drive, track, address, end, cursor_over(separator_lead_in, LEAD_IN_BYTES),
-                                          is_preamble, &quest));
+                                          is_preamble, &quest, failure));
 }
 
-bool separator_payload(struct tape_drive *drive, const struct preamble *preamble)
+bool separator_payload(struct tape_drive *drive, const struct preamble *preamble, struct tape_error *failure)
 {
     size_t size = separator_size(preamble->size);
     uint8_t *recorded = xmalloc(size);
-    image_read(&drive->image, preamble->track, preamble->address, recorded, size);
+    image_read(&drive->image, preamble->track, preamble->address, recorded, size, failure);
     bool whole = separator_decode(&drive->image.guard, recorded, preamble->size, &drive->separator);
     free(recorded);
     drive->log.separators_read++;
@@ -116,15 +118,16 @@ bool separator_payload(struct tape_drive *drive, const struct preamble *preamble
 }
 
 bool separator_read(struct tape_drive *drive, unsigned track, enum tape_separator_kind kind, uint64_t address,
-                    struct preamble *preamble)
+                    struct preamble *preamble, struct tape_error *failure)
 {
-    return preamble_at(drive, track, address, preamble) && preamble->kind == kind && separator_payload(drive, preamble);
+    return preamble_at(drive, track, address, preamble, failure) && preamble->kind == kind &&
+           separator_payload(drive, preamble, failure);
 }
 
 bool conditions_at(struct tape_drive *drive, unsigned track, uint64_t address, struct preamble *preamble,
-                   struct tape_conditions *conditions)
+                   struct tape_conditions *conditions, struct tape_error *failure)
 {
-    return separator_read(drive, track, TAPE_CONDITIONS, address, preamble) &&
+    return separator_read(drive, track, TAPE_CONDITIONS, address, preamble, failure) &&
            conditions_decode(cursor_over(drive->separator.data, drive->separator.size), conditions);
 }
 
@@ -147,7 +150,10 @@ int tape_read_separator(struct tape_drive *drive, unsigned partition, enum tape_
 {
     TRY(drive_check_partition(drive, partition, error));
     struct preamble preamble;
-    if (!separator_read(drive, partition, kind, address, &preamble))
+    struct tape_error failure = {0};
+    bool whole = separator_read(drive, partition, kind, address, &preamble, &failure);
+    TRY(image_excuse(&drive->image, whole, &failure, error));
+    if (!whole)
         return REFUSE(drive, TAPE_SENSE_READ_ERROR, error, EIO, "the separator at %u:%ju is damaged", partition,
                       (uintmax_t)address);
     mechanism_seek(&drive->mechanism,

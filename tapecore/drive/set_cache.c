@@ -130,10 +130,10 @@ static struct slot *choose_victim(struct set_cache *cache)
     return spent > 4 ? oldest_spent : oldest;
 }
 
-static struct slot *start_slot(struct tape_drive *drive, unsigned partition, uint64_t number)
+static struct slot *start_slot(struct tape_drive *drive, unsigned partition, uint64_t number, struct tape_error *error)
 {
     struct directory_entry entry;
-    if (!catalog_find(drive, partition, BY_NUMBER, number, &entry, &number))
+    if (catalog_find(drive, partition, BY_NUMBER, number, &entry, &number, error))
         return NULL;
     recorder_wait(drive);
     struct set_cache *cache = cache_of(drive);
@@ -168,7 +168,7 @@ static void recover(struct slot *slot)
     struct tape_conditions conditions;
     drive_alert(drive, TAPE_ALERT_READ_WARNING);
     uint64_t behind = slot->entry.address + slot->entry.ccq_sets * drive->code.shape.set_bytes;
-    if (conditions_at(drive, slot->playback.track, behind, &preamble, &conditions)) {
+    if (conditions_at(drive, slot->playback.track, behind, &preamble, &conditions, &slot->playback.failure)) {
         drive->log.read_retries++;
         if (read_again(slot, (conditions.bias - slot->entry.bias) / 100.0, 1))
             return;
@@ -184,28 +184,38 @@ static void recover(struct slot *slot)
     }
 }
 
-static void demand(struct slot *slot)
+/* What the host could not read is not kept, and counts against neither the tape nor the drive. */
+static int demand(struct slot *slot, struct tape_error *error)
 {
     struct tape_drive *drive = slot->drive;
     struct partition_cell *cell = &drive->memory.partitions[slot->playback.track];
-    slot->demanded = true;
+    if (!slot->decoding.readable && slot->playback.failure.code) {
+        slot->playback.failure.code = 0; /* it may have been read ahead long ago */
+        decode_slot(&slot->job, 0);
+    }
     mechanism_seek(&drive->mechanism, position_of(slot));
     mechanism_stream(&drive->mechanism, MAX((double)slot->playback.sets / (double)drive->code.shape.sets, 1),
                      drive_compression_ratio(drive));
-    if (!slot->decoding.readable && !(cell->flags & TAPE_PREVENT_READ_RETRY))
+    if (!slot->decoding.readable && !slot->playback.failure.code && !(cell->flags & TAPE_PREVENT_READ_RETRY))
         recover(slot);
+    if (image_excuse(&drive->image, slot->decoding.readable, &slot->playback.failure, error)) {
+        slot->used_at = 0;
+        return -TAPE_HOST_FAILURE;
+    }
+    slot->demanded = true;
     drive->log.data_sets_read++;
     cell->usage.data_sets_read++;
     if (slot->decoding.readable) {
         drive->log.c1_corrections += slot->decoding.c1_rows;
         drive->log.c2_corrections += slot->decoding.c2_rows;
         cell->usage.c2_corrections += slot->decoding.c2_rows;
-        return;
+        return 0;
     }
     drive->log.read_failures++;
     cell->usage.read_failures++;
     drive_alert(drive, TAPE_ALERT_HARD_ERROR);
     drive_alert(drive, TAPE_ALERT_READ_FAILURE);
+    return 0;
 }
 
 static const struct stream *open_stream(const struct tape_drive *drive, unsigned partition, uint64_t number)
@@ -226,12 +236,14 @@ int set_cache_get(struct tape_drive *drive, unsigned partition, uint64_t number,
     struct set_cache *cache = cache_of(drive);
     struct slot *slot = find_slot(cache, partition, number);
     if (!slot)
-        slot = start_slot(drive, partition, number);
+        slot = start_slot(drive, partition, number, error);
+    if (!slot && error->code == TAPE_HOST_FAILURE)
+        return -TAPE_HOST_FAILURE;
     if (slot) {
         pool_wait(drive->pool, &slot->job);
         slot->used_at = ++cache->clock;
         if (!slot->demanded)
-            demand(slot);
+            TRY(demand(slot, error));
         /* The records of a data set that holds few are kept by the reader, and it is seldom wanted again. */
         slot->spent = slot->decoding.readable && slot->stream.dsit.objects <= 2;
     }
@@ -254,5 +266,5 @@ void set_cache_read_ahead(struct tape_drive *drive, unsigned partition, uint64_t
     uint64_t end = MIN(number + 1 + MIN(count, cache->count / 2), drive->partitions[partition].directory.data_sets);
     for (number++; number < end && !open_stream(drive, partition, number); number++)
         if (!find_slot(cache, partition, number))
-            start_slot(drive, partition, number);
+            start_slot(drive, partition, number, &(struct tape_error){0});
 }

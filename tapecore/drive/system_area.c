@@ -24,6 +24,7 @@ bool system_area_read(struct tape_drive *drive, struct fid *fid)
     bool whole = decoding.readable && fid_decode(cursor_over(grid, decoding.dsit.valid_bytes), fid) &&
                  fid->identity.type_code == drive->code.type->code;
     free(grid);
+    image_excuse(&drive->image, true, &playback.failure, NULL);
     return whole;
 }
 
@@ -48,15 +49,16 @@ int system_area_write(struct tape_drive *drive, bool erases, struct tape_error *
     return 0;
 }
 
-void partitions_load(struct tape_drive *drive)
+int partitions_load(struct tape_drive *drive, struct tape_error *error)
 {
     drive->partitions = xcalloc(drive->memory.partition_count, sizeof *drive->partitions);
     uint64_t position = 0;
     for (unsigned i = 0; i < drive->memory.partition_count; i++) {
         drive->partitions[i].first_position = position;
         position += drive->memory.partitions[i].positions;
-        catalog_load(drive, i);
+        TRY(catalog_load(drive, i, error));
     }
+    return 0;
 }
 
 void partitions_free(struct tape_drive *drive)
@@ -113,7 +115,7 @@ int tape_partition(struct tape_drive *drive, const uint64_t *sizes, unsigned cou
     drive->memory = divided;
     for (unsigned i = 0; i < TAPE_MAX_PARTITIONS; i++)
         space_cut(&drive->image.space, i, 0);
-    partitions_load(drive);
+    TRY(partitions_load(drive, error));
     drive->position = (struct tape_position){0};
     drive->memory.partitions[0].flags = TAPE_OPENED;
     return system_area_write(drive, true, error);

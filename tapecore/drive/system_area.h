@@ -13,7 +13,7 @@ bool system_area_read(struct tape_drive *drive, struct fid *fid);
 int system_area_write(struct tape_drive *drive, bool erases, struct tape_error *error);
 
 /* Makes drive->partitions from the memory's partition cells. */
-void partitions_load(struct tape_drive *drive);
+int partitions_load(struct tape_drive *drive, struct tape_error *error);
 void partitions_free(struct tape_drive *drive);
 
 #endif

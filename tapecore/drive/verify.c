@@ -28,12 +28,20 @@ struct verification {
     struct tape_health *health;
     struct examination examinations[IN_FLIGHT];
     struct buffer expected;
-    uint64_t address; /* up to which the track has been checked */
+    uint64_t address;          /* up to which the track has been checked */
+    struct tape_error failure; /* of the host */
     struct tape_error *error;
 };
 
+/* What the host cannot read may be whole, so it is neither judged nor written over. */
+static int check_host(struct verification *verification, const struct tape_error *failure)
+{
+    return image_excuse(&verification->drive->image, false, failure, verification->error);
+}
+
 static int restore(struct verification *verification, unsigned track, uint64_t address)
 {
+    TRY(check_host(verification, &verification->failure));
     if (!verification->options->repair)
         return 0;
     verification->health->repaired++;
@@ -57,7 +65,7 @@ static int verify_filler(struct verification *verification, unsigned track, uint
         verification->expected.size = 0;
         for (size_t i = 0; i < size; i++)
             put_byte(&verification->expected, separator_lead_in[i % 3]);
-        if (track_holds(verification->drive, track, address, &verification->expected))
+        if (track_holds(verification->drive, track, address, &verification->expected, &verification->failure))
             continue;
         lost = true;
         TRY(restore(verification, track, address));
@@ -70,11 +78,11 @@ static int verify_filler(struct verification *verification, unsigned track, uint
 static int verify_separator(struct verification *verification, const struct preamble *preamble)
 {
     struct tape_drive *drive = verification->drive;
-    if (!separator_payload(drive, preamble))
+    if (!separator_payload(drive, preamble, &verification->failure))
         return 0;
     verification->expected.size = 0;
     separator_encode(&drive->image.guard, preamble, drive->separator.data, &verification->expected);
-    if (track_holds(drive, preamble->track, preamble->address, &verification->expected))
+    if (track_holds(drive, preamble->track, preamble->address, &verification->expected, &verification->failure))
         return 1;
     verification->health->corrected_separators++;
     TRY(restore(verification, preamble->track, preamble->address));
@@ -85,7 +93,8 @@ static int verify_separators(struct verification *verification, unsigned track, 
 {
     uint64_t checked = verification->address;
     struct preamble preamble;
-    for (uint64_t address = checked; preamble_search(verification->drive, track, address, end, &preamble);) {
+    for (uint64_t address = checked;
+         preamble_search(verification->drive, track, address, end, &preamble, &verification->failure);) {
         address = preamble.address + separator_size(preamble.size);
         int whole = verify_separator(verification, &preamble);
         TRY(whole);
@@ -103,7 +112,9 @@ static int verify_conditions(struct verification *verification, const struct exa
     struct tape_drive *drive = verification->drive;
     unsigned track = examination->playback.track;
     struct preamble preamble;
-    int whole = preamble_at(drive, track, address, &preamble) ? verify_separator(verification, &preamble) : 0;
+    int whole = preamble_at(drive, track, address, &preamble, &verification->failure)
+                    ? verify_separator(verification, &preamble)
+                    : 0;
     if (whole || !examination->decoding.readable)
         return MIN(whole, 0);
     verification->health->lost_separators++;
@@ -138,6 +149,7 @@ static int finish_examination(struct verification *verification, struct examinat
     const struct tape_decoding *decoding = &examination->decoding;
     const struct playback *playback = &examination->playback;
     pool_wait(drive->pool, &examination->job);
+    TRY(check_host(verification, &playback->failure));
     if (decoding->readable && needed_correction(decoding) && verification->options->repair) {
         verification->health->repaired++;
         TRY(mend_data_set(drive, playback, &decoding->dsit, examination->grid, examination->ccqs, verification->error));
@@ -171,17 +183,16 @@ static int verify_partition(struct verification *verification, unsigned partitio
     struct tape_drive *drive = verification->drive;
     struct partition *part = &drive->partitions[partition];
     struct directory_entry entry;
-    catalog_make_whole(drive, partition);
+    TRY(catalog_make_whole(drive, partition, verification->error));
     for (uint64_t number = 0; number < part->directory.data_sets; number += DIRECTORY_LEAF)
-        catalog_find(drive, partition, BY_NUMBER, number, &entry, &(uint64_t){0});
+        TRY(catalog_find(drive, partition, BY_NUMBER, number, &entry, &(uint64_t){0}, verification->error));
     verification->health->directory_lost |= part->scanned;
 
     verification->address = 0;
     uint64_t count = part->directory.data_sets;
     for (uint64_t started = 0, finished = 0; finished < count; finished++) {
         for (; started < MIN(count, finished + IN_FLIGHT); started++) {
-            entry = (struct directory_entry){0};
-            catalog_find(drive, partition, BY_NUMBER, started, &entry, &(uint64_t){0});
+            TRY(catalog_find(drive, partition, BY_NUMBER, started, &entry, &(uint64_t){0}, verification->error));
             start_examination(&verification->examinations[started % IN_FLIGHT], partition, started, &entry);
         }
         struct examination *examination = &verification->examinations[finished % IN_FLIGHT];
@@ -214,11 +225,14 @@ static int verify_all(struct verification *verification)
     struct tape_drive *drive = verification->drive;
     struct tape_health *health = verification->health;
     image_verify(&drive->image, &health->damaged_headers, &health->damaged_memories);
+    TRY(image_check_reads(&drive->image, verification->error));
     if (!drive->memory_current)
         health->damaged_memories = IMAGE_SLOTS;
     TRY(verify_system_area(verification));
     for (unsigned i = 0; i < drive->memory.partition_count; i++)
         TRY(verify_partition(verification, i));
+    TRY(check_host(verification, &verification->failure));
+    TRY(image_check_reads(&drive->image, verification->error));
     if (!verification->options->repair)
         return 0;
     if (drive->system_area_lost)

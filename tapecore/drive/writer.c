@@ -226,18 +226,20 @@ static int discard_from_position(struct tape_drive *drive, struct tape_error *er
     unsigned partition = drive->position.partition;
     struct directory_entry entry = {0};
     uint64_t number = 0;
-    if (drive->position.object && !catalog_find(drive, partition, BY_OBJECT, drive->position.object, &entry, &number))
-        return FAIL(error, EIO, "the tape directory does not have the position");
+    if (drive->position.object)
+        TRY(catalog_find(drive, partition, BY_OBJECT, drive->position.object, &entry, &number, error));
     struct buffer prefix = {0};
     uint32_t access_point = 0;
     TRY(save_prefix(drive, drive->position.object, number, &entry, &prefix, &access_point, error));
     recorder_wait(drive);
     reader_forget(drive);
-    catalog_cut(drive, partition, number, &entry);
-    drive->writer->open.grid = NULL;
-    memory_drop(&drive->memory, TAPE_CELL_INDEX);
-    drive->image.write_pass++;
-    int status = prefix.size ? restore_prefix(drive, &prefix, access_point, error) : 0;
+    int status = catalog_cut(drive, partition, number, &entry, error);
+    if (!status) {
+        drive->writer->open.grid = NULL;
+        memory_drop(&drive->memory, TAPE_CELL_INDEX);
+        drive->image.write_pass++;
+        status = prefix.size ? restore_prefix(drive, &prefix, access_point, error) : 0;
+    }
     buffer_free(&prefix);
     return status;
 }
@@ -290,23 +292,26 @@ static int check_planted_failure(struct tape_drive *drive, size_t size, struct t
 }
 
 /* Overwriting frees all from the position's data set on, so that is the room to go by. */
-static uint64_t room_at_position(struct tape_drive *drive, uint64_t wanted)
+static int room_at_position(struct tape_drive *drive, uint64_t wanted, uint64_t *room, struct tape_error *error)
 {
     unsigned partition = drive->position.partition;
-    uint64_t room = tape_room(drive, partition, wanted), number = 0;
+    uint64_t number;
     struct directory_entry entry;
-    if (room >= wanted || at_end(drive) ||
-        !catalog_find(drive, partition, BY_OBJECT, drive->position.object, &entry, &number))
-        return room;
+    *room = tape_room(drive, partition, wanted);
+    if (*room >= wanted || at_end(drive))
+        return 0;
+    TRY(catalog_find(drive, partition, BY_OBJECT, drive->position.object, &entry, &number, error));
     uint64_t kept = number + (drive->position.object > 0), positions = drive->memory.partitions[partition].positions;
-    return MAX(room, (positions - MIN(kept, positions)) * (drive->code.shape.stream_bytes - OBJECT_HEADER_BYTES));
+    *room = MAX(*room, (positions - MIN(kept, positions)) * (drive->code.shape.stream_bytes - OBJECT_HEADER_BYTES));
+    return 0;
 }
 
 static int write_object(struct tape_drive *drive, const void *record, size_t size, struct tape_error *error)
 {
     TRY(check_position(drive, error));
-    uint64_t cost = object_bound(size);
-    if (room_at_position(drive, cost) < cost)
+    uint64_t cost = object_bound(size), room;
+    TRY(room_at_position(drive, cost, &room, error));
+    if (room < cost)
         return REFUSE(drive, TAPE_SENSE_OVERFLOW, error, ENOSPC, "partition %u is full", drive->position.partition);
     TRY(start_writing(drive, error));
     TRY(check_planted_failure(drive, size, error));
@@ -383,5 +388,7 @@ bool tape_early_warning(struct tape_drive *drive)
         return false;
     uint64_t positions = drive->memory.partitions[partition].positions;
     uint64_t zone = MIN(MAX(positions / 512, 4), DIVIDE_UP(positions, 4)) * drive->code.shape.stream_bytes;
-    return room_at_position(drive, zone) < zone;
+    uint64_t room;
+    room_at_position(drive, zone, &room, &(struct tape_error){0});
+    return room < zone;
 }

@@ -71,15 +71,6 @@ static void no_hole_of_64_kib_loses_a_record(void **state)
     }
 }
 
-static void bad_sectors_of_the_host_are_a_hole_like_any_other(void **state)
-{
-    struct rig *rig = *state;
-    make_tape(rig, (struct tape_blank){0});
-    disk_set_bad_sectors(rig->disk, rig_data_set(rig, 1, 1).image_offset + 100 * KIB, 32 * KIB);
-    rig_check(rig);
-    assert_true(rig_log(rig).c2_corrections > 0);
-}
-
 static void a_dead_channel_is_recovered_by_c2_in_every_type(void **state)
 {
     struct rig *rig = *state;
@@ -381,7 +372,6 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         RIG_TEST(no_hole_of_64_kib_loses_a_record),
-        RIG_TEST(bad_sectors_of_the_host_are_a_hole_like_any_other),
         RIG_TEST(a_dead_channel_is_recovered_by_c2_in_every_type),
         RIG_TEST(bit_errors_over_the_whole_file_lose_nothing),
         RIG_TEST(all_separators_and_the_memory_may_be_lost),
