@@ -5,8 +5,6 @@
 #include "tapecore/base/random.h"
 #include "tapecore/format/types.h"
 
-#define MAGIC "\x89REELFS\n"
-#define MAGIC_BYTES 8
 #define HEADER_BYTES ((size_t)128)
 #define MAX_TABLE_BYTES (320 * KIB)
 #define STAMP_BYTES ((size_t)16)
@@ -114,7 +112,7 @@ static void encode_header(const struct image *image, struct buffer *header, stru
     put_string(table, NULL); /* the names of required features */
     space_encode(&image->space, table);
 
-    put_bytes(header, MAGIC, MAGIC_BYTES);
+    put_bytes(header, IMAGE_MAGIC, IMAGE_MAGIC_BYTES);
     put_uint(header, IMAGE_VERSION, 4);
     put_uint(header, table->size, 4);
     put_uint(header, image->stamp.number, 8);
@@ -133,7 +131,7 @@ static void encode_header(const struct image *image, struct buffer *header, stru
 
 static int decode_header(struct cursor from, struct header *header, size_t *table_bytes, struct tape_error *error)
 {
-    if (memcmp(take_bytes(&from, MAGIC_BYTES).at, MAGIC, MAGIC_BYTES) != 0)
+    if (memcmp(take_bytes(&from, IMAGE_MAGIC_BYTES).at, IMAGE_MAGIC, IMAGE_MAGIC_BYTES) != 0)
         return -EMEDIUMTYPE;
     unsigned version = (unsigned)take_uint(&from, 4);
     if (version != IMAGE_VERSION)
@@ -186,11 +184,16 @@ static int adopt_header(struct image *image, const struct header *header, struct
     return 0;
 }
 
+bool image_has_magic_at(struct image *image, uint64_t offset)
+{
+    char magic[IMAGE_MAGIC_BYTES];
+    image_read_at(image, offset, magic, sizeof magic, &image->host_failure);
+    return memcmp(magic, IMAGE_MAGIC, IMAGE_MAGIC_BYTES) == 0;
+}
+
 static int explain_no_header(struct image *image, struct tape_error *error)
 {
-    char magic[MAGIC_BYTES];
-    image_read_at(image, 0, magic, sizeof magic, &image->host_failure);
-    if (memcmp(magic, MAGIC, MAGIC_BYTES) != 0)
+    if (!image_has_magic_at(image, 0))
         return FAIL(error, EMEDIUMTYPE, "not a reelfs cartridge image%s",
                     !image->file_size                ? ": the file is empty"
                     : image->file_size > SPACE_START ? "; if it was one, 'reelfs check' searches it for the tape"
@@ -216,6 +219,9 @@ int image_open(struct image *image, struct tape_error *error)
     for (unsigned slot = 0; slot < IMAGE_SLOTS; slot++)
         buffer_free(&headers[slot].table);
     TRY(status);
+    /* An image that starts at the second slot has its own second slot where ours has tracks; one may also follow. */
+    image->embedded = (found[0] && image_has_magic_at(image, SPACE_START)) ||
+                      (image->file_size > image->space.end && image_has_magic_at(image, image->space.end));
     image->safe_slot = newest;
     unsigned with_memory = image_read_memory(image);
     if (!found[with_memory] && headers[with_memory].stamp.tag == image->stamp.tag)

@@ -6,6 +6,8 @@
 #include "tapecore/codec/guard.h"
 
 #define IMAGE_VERSION 1
+#define IMAGE_MAGIC "\x89REELFS\n"
+#define IMAGE_MAGIC_BYTES 8
 #define IMAGE_SLOTS 2
 #define SLOT_BYTES (512 * KIB)
 #define SLOT_TABLE_OFFSET (4 * KIB)
@@ -41,6 +43,7 @@ struct image {
     unsigned safe_slot;  /* holds the last commit whole, and is not touched until the other holds the next */
     bool safe_is_synced; /* not known after an open: the writer before may have been killed */
     bool headerless;     /* put together by image_rebuild */
+    bool embedded;       /* the file holds this tape, but may be something else, such as an archive of images */
 
     struct tape_error host_failure; /* the first read that the host failed and that was done without */
     struct tape_notifier notifier;  /* hears of it */
@@ -58,6 +61,9 @@ int image_rebuild(struct image *image, struct tape_error *error);
 
 /* Keeps image_rebuild from ever finding what a writer put into holes and did not live to commit. */
 void image_void_uncommitted(struct image *image);
+
+/* Whether a header starts at this offset of the file, whole or not. */
+bool image_has_magic_at(struct image *image, uint64_t offset);
 
 /* Sets image->memory to the best copy there is, and returns its slot. */
 unsigned image_read_memory(struct image *image);

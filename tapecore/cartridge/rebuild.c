@@ -20,6 +20,7 @@ struct findings {
     struct frame *frames;
     size_t count;
     struct preamble first;
+    bool other_tapes, starts_in_place;
 };
 
 /* Calls `visit` with each separator that starts in a stretch of the file, for as long as it returns true. */
@@ -64,9 +65,12 @@ void image_void_uncommitted(struct image *image)
 static bool note_separator(struct image *image, uint64_t offset, const struct preamble *preamble, void *context)
 {
     struct findings *findings = context;
-    if (preamble->track >= TRACKS || preamble->address >> 56 || !type_with_code(preamble->type_code) ||
-        (findings->count && preamble->media_id != findings->first.media_id))
+    if (preamble->track >= TRACKS || preamble->address >> 56 || !type_with_code(preamble->type_code))
         return true;
+    if (findings->count && preamble->media_id != findings->first.media_id) {
+        findings->other_tapes = true;
+        return true;
+    }
     uint64_t before = 0;
     struct tape_conditions conditions = {0};
     if (preamble->kind == TAPE_CONDITIONS) {
@@ -83,6 +87,7 @@ static bool note_separator(struct image *image, uint64_t offset, const struct pr
         return true;
     if (!findings->count)
         findings->first = *preamble;
+    findings->starts_in_place |= offset - before == SPACE_START;
     *ARRAY_PUSH(findings->frames, findings->count) = (struct frame){
         .run = {preamble->address - before, offset - before, before + separator_size(preamble->size)},
         .track = preamble->track,
@@ -169,5 +174,8 @@ int image_rebuild(struct image *image, struct tape_error *error)
     }
     if (!image->memory)
         image->shell.memory_bytes = TAPE_DEFAULT_MEMORY;
+    /* Separators are found wherever they lie. Only something at its own offset shows that the file starts with them. */
+    image->embedded =
+        findings.other_tapes || !(findings.starts_in_place || image->memory || image_has_magic_at(image, 0));
     return 0;
 }

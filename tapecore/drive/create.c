@@ -1,6 +1,7 @@
 /* The factory. */
 #include "tapecore/base/random.h"
 #include "tapecore/drive/state.h"
+#include "tapecore/format/servo.h"
 
 #include <stdio.h>
 
@@ -60,7 +61,7 @@ int tape_create(struct tape_storage *storage, const struct tape_blank *blank, st
     const struct tape_type *type = type_of(blank);
     struct memory memory = {.size = blank->memory_bytes ? blank->memory_bytes : TAPE_DEFAULT_MEMORY,
                             .identity = {.memory_serial = random_identifier(),
-                                         .media_id = random_identifier(),
+                                         .media_id = servo_new_media_id(blank->write_once),
                                          .length_um = blank->capacity_bytes
                                                           ? length_for_capacity(type, blank->capacity_bytes)
                                                           : type->length_m * (uint64_t)1000000,

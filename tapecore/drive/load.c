@@ -8,6 +8,8 @@
 #include "tapecore/drive/validity.h"
 #include "tapecore/format/servo.h"
 
+#define EMBEDDED "the file holds a tape, but does not seem to be an image itself, so it is never written to"
+
 static int open_image(struct tape_drive *drive, struct tape_error *error)
 {
     struct image *image = &drive->image;
@@ -21,6 +23,10 @@ static int open_image(struct tape_drive *drive, struct tape_error *error)
                    "both copies of the image header are damaged; found the tape by a scan of the file");
     }
     TRY(status);
+    if (image->embedded && !drive->options.read_only)
+        return FAIL(error, EMEDIUMTYPE, EMBEDDED "; unpack it, or read it with 'reelfs extract --salvage'");
+    if (image->embedded)
+        notify(&drive->options.notifier, EMBEDDED);
     if (image->shell.type->cleaning)
         return FAIL(error, EMEDIUMTYPE,
                     "this is a cleaning cartridge, which holds no data; use it with 'reelfs drive FILE clean'");
@@ -120,10 +126,17 @@ static int identify(struct tape_drive *drive, struct tape_error *error)
 {
     const struct image *image = &drive->image;
     struct fid fid = {0};
-    bool recorded = image->space.runs > 0, has_fid = recorded && system_area_read(drive, &fid);
     bool has_memory = image->memory && memory_decode(&drive->memory, image->memory, image->shell.memory_bytes);
-    TRY(test_validity(drive, has_memory, has_fid ? &fid : NULL, error));
+    bool recorded = image->space.runs > 0,
+         has_fid = recorded && system_area_read(drive, drive->memory.partition_count, &fid);
+    /* Any one of three witnesses makes it write-once, and all must then agree. */
+    bool write_once = servo_declares_write_once(read_servo(drive)) || fid.identity.write_once ||
+                      (has_memory && drive->memory.identity.write_once);
+    if (write_once)
+        TRY(test_validity(drive, has_memory, has_fid ? &fid : NULL, error));
     drive->system_area_lost = recorded && !has_fid;
+    if (write_once && drive->system_area_lost && !drive->invalid)
+        drive->read_only_because = "the write-once cartridge is read-only, because its system area cannot be read";
     drive->memory_state = judge_memory(drive, has_memory, has_fid ? &fid : NULL);
     drive->memory_current = drive->memory_state == TAPE_MEMORY_GOOD;
     if (drive->memory_current)
@@ -140,10 +153,11 @@ static int identify(struct tape_drive *drive, struct tape_error *error)
     drive->length_source = has_fid ? TAPE_LENGTH_FROM_SYSTEM_AREA : TAPE_LENGTH_FROM_REELS;
     if (!has_fid)
         TRY(measure_reels(drive, &fid, error));
+    fid.identity.write_once = write_once;
     if (drive->system_area_lost && !drive->invalid)
         drive->read_only_because =
             "the cartridge memory and the system area are both lost; copy the contents to a new cartridge";
-    else if (fid.identity.write_once && !drive->invalid)
+    else if (write_once && !drive->invalid)
         drive->read_only_because = "the write-once cartridge is read-only, because its cartridge memory cannot be read";
     return replace_memory(drive, &fid, error);
 }

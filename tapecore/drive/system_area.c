@@ -14,15 +14,35 @@ struct directory_entry system_area_entry(const struct tape_drive *drive)
     return (struct directory_entry){.ccq_sets = (uint16_t)MIN(sets, UINT16_MAX)};
 }
 
-bool system_area_read(struct tape_drive *drive, struct fid *fid)
+/* A FID that fits in the first row leaves the rest of its sub data set zero. Each C2 parity row is then a multiple of
+ * that row, so any one of them shows whether the flag is zero. */
+static bool rows_show_write_once(const struct data_set_code *code, const uint8_t *grid, const struct tape_ccq *ccqs,
+                                 size_t count, unsigned partitions)
+{
+    const struct tape_type *type = code->type;
+    for (const struct tape_ccq *ccq = ccqs; ccq < ccqs + count; ccq++) {
+        size_t number = (size_t)ccq->number * type->rows_per_ccq, row = number / type->sub_data_sets;
+        bool tells = row == 0 || (row >= type->c2_message && fid_size(partitions) <= code->shape.row_data);
+        if (ccq->state == TAPE_CCQ_CLEAN && number % type->sub_data_sets == 0 && tells)
+            return grid[grid_offset(code, 0, row) + IDENTITY_WRITE_ONCE_OFFSET] != 0;
+    }
+    return false;
+}
+
+bool system_area_read(struct tape_drive *drive, unsigned partitions, struct fid *fid)
 {
     struct directory_entry entry = system_area_entry(drive);
     struct playback playback = playback_of(drive, SYSTEM_TRACK, 0, &entry);
     struct tape_decoding decoding;
+    size_t count = (size_t)playback.sets * drive->code.type->channels;
     uint8_t *grid = xcalloc(drive->code.shape.grid_bytes + DATA_SET_SLACK, 1);
-    play_back(drive, 0, &playback, grid, &decoding, NULL);
+    struct tape_ccq *ccqs = xcalloc(count, sizeof *ccqs);
+    play_back(drive, 0, &playback, grid, &decoding, ccqs);
     bool whole = decoding.readable && fid_decode(cursor_over(grid, decoding.dsit.valid_bytes), fid) &&
                  fid->identity.type_code == drive->code.type->code;
+    if (!whole)
+        fid->identity.write_once = rows_show_write_once(&drive->code, grid, ccqs, count, partitions);
+    free(ccqs);
     free(grid);
     image_excuse(&drive->image, true, &playback.failure, NULL);
     return whole;
@@ -99,7 +119,7 @@ static int divide(struct tape_drive *drive, const uint64_t *sizes, unsigned coun
 int tape_partition(struct tape_drive *drive, const uint64_t *sizes, unsigned count, struct tape_error *error)
 {
     TRY(drive_check_changeable(drive, error));
-    if (drive->memory.identity.write_once && drive->memory.partition_count) {
+    if (drive->memory.identity.write_once && drive->image.space.runs) {
         drive_alert(drive, TAPE_ALERT_WORM_OVERWRITE);
         return REFUSE(drive, TAPE_SENSE_WORM_OVERWRITE, error, EPERM,
                       "a write-once cartridge cannot be formatted again");

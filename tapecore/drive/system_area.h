@@ -7,7 +7,9 @@
 /* The FID's place, as a directory would give it. */
 struct directory_entry system_area_entry(const struct tape_drive *drive);
 
-bool system_area_read(struct tape_drive *drive, struct fid *fid);
+/* False if the FID cannot be read. Its write-once flag is then still set if any row that is left shows it, given that
+ * the tape has no more than `partitions`. */
+bool system_area_read(struct tape_drive *drive, unsigned partitions, struct fid *fid);
 
 /* Records the identity and the partitions that the memory has. `erases` voids all that was written before. */
 int system_area_write(struct tape_drive *drive, bool erases, struct tape_error *error);

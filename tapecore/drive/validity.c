@@ -3,8 +3,6 @@
 const char *write_once_violation(const struct identity *memory, bool memory_locked, const struct identity *tape,
                                  uint64_t servo_media_id)
 {
-    if (!(memory && memory->write_once) && !(tape && tape->write_once))
-        return NULL;
     if (tape && tape->media_id != servo_media_id)
         return "its recording was made on a different tape";
     if (!memory)

@@ -4,7 +4,7 @@
 
 #include "tapecore/format/fid.h"
 
-/* Returns why the cartridge is not what it was made as, or NULL. `memory` or `tape` is NULL if it cannot be read. */
+/* Returns why such a cartridge is not what it was made as, or NULL. `memory` or `tape` is NULL if it cannot be read. */
 const char *write_once_violation(const struct identity *memory, bool memory_locked, const struct identity *tape,
                                  uint64_t servo_media_id);
 

@@ -30,6 +30,11 @@ bool identity_decode(struct cursor *from, struct identity *identity)
            identity->compression <= TAPE_UNCOMPRESSED;
 }
 
+size_t fid_size(unsigned partitions)
+{
+    return IDENTITY_WRITE_ONCE_OFFSET + 1 + TAPE_SERIAL_LENGTH + 2 + 4 * (size_t)partitions;
+}
+
 void fid_encode(const struct fid *fid, struct buffer *to)
 {
     identity_encode(&fid->identity, to);

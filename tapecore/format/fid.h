@@ -14,6 +14,9 @@ struct identity {
     char serial[TAPE_SERIAL_LENGTH + 1];
 };
 
+/* Where the flag lies in an encoded identity, and so in a FID. */
+#define IDENTITY_WRITE_ONCE_OFFSET 28
+
 struct fid {
     struct identity identity;
     unsigned partitions;
@@ -23,6 +26,7 @@ struct fid {
 void identity_encode(const struct identity *identity, struct buffer *to);
 bool identity_decode(struct cursor *from, struct identity *identity);
 
+size_t fid_size(unsigned partitions);
 void fid_encode(const struct fid *fid, struct buffer *to);
 bool fid_decode(struct cursor from, struct fid *fid);
 

@@ -1,10 +1,14 @@
 #include "tapecore/format/servo.h"
 
+#include "tapecore/base/random.h"
+
 /* A digit d is the four bits d + 1, so that only the sync mark holds seven zeros in a row. */
 #define BASE 14
 #define SYNC 0x80
 #define POSITION_DIGITS 6
 #define MESSAGE_START BASE
+
+#define WRITE_ONCE_MARK UINT64_C(0x574f524d) /* "WORM" */
 
 uint64_t servo_encode(uint64_t media_id, uint32_t lpos)
 {
@@ -34,4 +38,17 @@ uint64_t servo_media_id(const uint64_t frames[SERVO_MESSAGE_WORDS])
     for (size_t i = SERVO_MESSAGE_WORDS - 1; i > 0; i--)
         media_id = media_id * BASE + servo_decode(frames[(start + i) % SERVO_MESSAGE_WORDS]).symbol;
     return media_id;
+}
+
+bool servo_declares_write_once(uint64_t media_id)
+{
+    return media_id >> 32 == WRITE_ONCE_MARK;
+}
+
+uint64_t servo_new_media_id(bool write_once)
+{
+    uint64_t media_id = random_identifier();
+    if (write_once)
+        return WRITE_ONCE_MARK << 32 | (uint32_t)media_id;
+    return servo_declares_write_once(media_id) ? ~media_id : media_id;
 }

@@ -14,4 +14,10 @@ struct tape_servo_word servo_decode(uint64_t frames);
 /* Reads the identifier from consecutive words, wherever in the message they start. */
 uint64_t servo_media_id(const uint64_t frames[SERVO_MESSAGE_WORDS]);
 
+/* A new media identifier, whose upper half declares whether the tape is write-once. */
+uint64_t servo_new_media_id(bool write_once);
+
+/* False also for a write-once tape that was made before identifiers said so. */
+bool servo_declares_write_once(uint64_t media_id);
+
 #endif

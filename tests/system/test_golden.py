@@ -86,6 +86,18 @@ class Golden(GoldenCase):
     def test_a_write_once_volume_keeps_its_seal(self):
         self.verify_volume("worm")
 
+    def test_a_write_once_volume_that_its_servo_declares(self):
+        self.verify_volume("worm-servo")
+        self.assertRegex(self.json("cm", self.image)["lockable"]["media_id"], "(?i)^(0x)?574f524d")
+
+    def test_a_write_once_volume_that_its_servo_does_not_declare_is_known_by_what_is_left_of_its_fid(self):
+        self.unpack("worm")
+        self.reelfs("damage", self.image, "--channel", 0, "--channel", 1, "--channel", 2, "--force")
+        self.refused("check", self.image, "--repair", saying="write-once cartridge is read-only", status=8)
+        self.reelfs("damage", self.image, "--clear-worm-flag", "--force")
+        self.refused("mt", self.image, "--force", "erase", saying="flag was cleared")
+        self.refused("format", self.image, "--force", saying="write-once")
+
     def test_raw_partitions_keep_their_records_and_filemarks(self):
         self.verify_raw("raw")
 

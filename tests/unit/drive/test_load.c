@@ -241,6 +241,82 @@ static void a_write_once_cartridge_with_a_dead_memory_is_read_only(void **state)
     REFUSED(tape_create(&rig->disk->storage, &(struct tape_blank){0}, &rig->error), EPERM, "formatted again");
 }
 
+static void a_write_once_cartridge_without_its_fid_is_read_only_and_its_servo_betrays_a_cleared_flag(void **state)
+{
+    struct rig *rig = *state;
+    rig_format(rig, write_once, 1);
+    rig_fill(rig, 1);
+    rig_ruin_fid(rig);
+    OK(rig_load(rig));
+    rig_check(rig);
+    REFUSED(rig_write(rig, 1), EROFS, "system area cannot be read");
+    assert_int_equal(rig_damage(rig, (struct tape_damage){.kind = TAPE_CLEARED_FLAG}), -EMEDIUMTYPE);
+    expect_rejection(rig, "flag was cleared");
+    rig_ruin_memories(rig);
+    rig_ruin_headers(rig);
+    REFUSED(tape_create(&rig->disk->storage, &(struct tape_blank){0}, &rig->error), EPERM, "formatted again");
+}
+
+static void a_blank_is_write_once_by_its_servo(void **state)
+{
+    struct rig *rig = *state;
+    rig_format(rig, write_once, 0);
+    struct disk *made = disk_copy(rig->disk);
+    assert_int_equal(rig_damage(rig, (struct tape_damage){.kind = TAPE_CLEARED_FLAG}), -EMEDIUMTYPE);
+    rig_restore(rig, made);
+    rig_ruin_memories(rig);
+    OK(rig_load(rig));
+    assert_true(rig_status(rig).write_once);
+    REFUSED(tape_partition(rig->drive, NULL, 1, &rig->error), EROFS, "write-once");
+    disk_free(made);
+}
+
+static void a_rewritable_cartridge_without_its_fid_is_not_taken_for_write_once(void **state)
+{
+    struct rig *rig = *state;
+    for (unsigned partitions = 1; partitions <= TAPE_MAX_PARTITIONS; partitions *= 256) {
+        rig_format(rig, (struct tape_blank){0}, partitions);
+        for (uint64_t channel = 0; channel < 3; channel++)
+            OK(rig_damage(rig, (struct tape_damage){TAPE_DEAD_CHANNEL, .channel = channel}));
+        assert_true(rig_verify(rig, false).system_area_damaged);
+        OK(rig_write(rig, 1));
+    }
+}
+
+static void a_file_that_holds_an_image_among_other_things_is_read_but_never_written(void **state)
+{
+    static const struct {
+        size_t before;
+        bool headerless, twice;
+    } files[] = {{.before = 512},
+                 {.before = 10 * KIB, .headerless = true},
+                 {.before = SLOT_BYTES},
+                 {.before = 3 * MIB},
+                 {.twice = true}};
+    struct rig *rig = *state;
+    rig->options.tolerance = TAPE_SALVAGE;
+    for (size_t i = 0; i < COUNT_OF(files); i++) {
+        rig->options.read_only = false;
+        rig_format_type(rig, "lto2");
+        rig_fill(rig, 1);
+        OK(rig_unload(rig));
+        if (files[i].headerless)
+            rig_ruin_headers(rig);
+        struct buffer file = {0};
+        put_zeros(&file, files[i].before);
+        for (int copy = 0; copy <= files[i].twice; copy++)
+            put_bytes(&file, rig->disk->contents.data, rig->disk->contents.size);
+        buffer_set(&rig->disk->contents, file.data, file.size);
+        buffer_free(&file);
+        expect_refusal(rig, EMEDIUMTYPE, "does not seem to be an image itself");
+        rig->options.read_only = true;
+        OK(rig_load(rig));
+        assert_true(rig_noticed(rig, "does not seem to be an image itself"));
+        if (files[i].before != SLOT_BYTES)
+            rig_check(rig);
+    }
+}
+
 static void the_write_protect_tab_stops_every_change(void **state)
 {
     struct rig *rig = *state;
@@ -312,6 +388,10 @@ int main(void)
         RIG_TEST(a_write_once_cartridge_only_appends),
         RIG_TEST(a_tampered_write_once_cartridge_is_rejected_with_the_cause),
         RIG_TEST(a_write_once_cartridge_with_a_dead_memory_is_read_only),
+        RIG_TEST(a_write_once_cartridge_without_its_fid_is_read_only_and_its_servo_betrays_a_cleared_flag),
+        RIG_TEST(a_blank_is_write_once_by_its_servo),
+        RIG_TEST(a_rewritable_cartridge_without_its_fid_is_not_taken_for_write_once),
+        RIG_TEST(a_file_that_holds_an_image_among_other_things_is_read_but_never_written),
         RIG_TEST(the_write_protect_tab_stops_every_change),
         RIG_TEST(an_impossible_blank_is_refused_and_replaces_nothing),
         RIG_TEST(a_file_has_one_writer_or_many_readers),
