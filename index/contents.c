@@ -18,8 +18,34 @@ bool tree_next_extent(struct tree *tree, uint64_t uid, uint64_t offset, struct e
     extent->byte_offset = (uint32_t)take_varint(&item.value);
     bool sensible = !item.value.overrun && extent->size && extent->size <= end && end <= MAX_FILE_SIZE &&
                     extent->start.partition >= 'a' && extent->start.partition <= 'z';
-    tree->store.failures += !sensible;
+    if (!sensible)
+        store_note_damage(&tree->store);
     return sensible;
+}
+
+bool tree_next_file_with_extents(struct tree *tree, uint64_t *uid)
+{
+    struct key key;
+    struct item item;
+    for (uint64_t next = *uid + 1; next > *uid && next < MAX_UID;) {
+        if (!store_seek(&tree->store, make_key(&key, next, ITEM_EXTENT, NULL, 0), &item) ||
+            item.key.left < KEY_PREFIX_BYTES)
+            break;
+        next = load_be64(item.key.at);
+        if (item.key.at[8] == ITEM_EXTENT) {
+            *uid = next;
+            return true;
+        }
+        next += item.key.at[8] > ITEM_EXTENT;
+    }
+    return false;
+}
+
+int tree_load_extents(struct tree *tree, uint64_t uid, uint64_t offset, uint64_t end, struct tape_error *error)
+{
+    struct key low, high;
+    return store_load(&tree->store, make_number_key(&low, uid, ITEM_EXTENT, offset),
+                      make_number_key(&high, uid, ITEM_EXTENT, end + 1), error);
 }
 
 struct extent extent_from(struct extent extent, uint64_t offset, uint32_t block_size)
@@ -109,7 +135,7 @@ bool tree_next_xattr(struct tree *tree, uint64_t uid, struct xattr *xattr)
     if (!seek_within(&tree->store, make_key(&key, uid, ITEM_XATTR, xattr->name, strlen(xattr->name) + 1), &item))
         return false;
     if (item.key.left > MAX_NAME_BYTES || memchr(item.key.at, 0, item.key.left)) {
-        tree->store.failures++;
+        store_note_damage(&tree->store);
         return false;
     }
     memcpy(xattr->name, item.key.at, item.key.left);

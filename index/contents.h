@@ -16,6 +16,12 @@ struct extent {
 /* The first extent that ends after `offset`. */
 bool tree_next_extent(struct tree *tree, uint64_t uid, uint64_t offset, struct extent *extent);
 
+/* Moves `*uid` on to the next inode that has an extent; start with 0. */
+bool tree_next_file_with_extents(struct tree *tree, uint64_t *uid);
+
+/* As store_load, for a change to that range of the file. */
+int tree_load_extents(struct tree *tree, uint64_t uid, uint64_t offset, uint64_t end, struct tape_error *error);
+
 /* The part of an extent from `offset` in the file on. */
 struct extent extent_from(struct extent extent, uint64_t offset, uint32_t block_size);
 

@@ -1,6 +1,7 @@
 #include "index/journal.h"
 
 #include "index/deflate.h"
+#include "tapecore/base/fail.h"
 
 #define ENTRY_BYTES MIB
 #define MAX_ENTRY_BYTES (ENTRY_BYTES + MAX_VALUE_BYTES + 2 * MAX_KEY_BYTES)
@@ -44,27 +45,43 @@ bool journal_entry_decode(struct cursor from, struct journal_entry *entry)
     return !from.overrun;
 }
 
-static bool read_entry(const struct page_io *io, uint64_t generation, uint64_t address, struct journal_entry *entry)
+static int malformed(struct tape_error *error)
 {
-    struct cursor payload;
-    return io->read(io->context, address, &payload) && journal_entry_decode(payload, entry) &&
-           entry->generation == generation && entry->previous < address;
+    return FAIL(error, EIO, "the journal is malformed");
 }
 
-bool journal_replay(struct store *store, const struct page_io *io, uint64_t generation, uint64_t tail)
+static int read_entry(const struct page_io *io, uint64_t generation, uint64_t address, struct journal_entry *entry,
+                      struct tape_error *error)
+{
+    struct cursor payload;
+    TRY(io->read(io->context, address, &payload, error));
+    bool follows = journal_entry_decode(payload, entry) && entry->generation == generation && entry->previous < address;
+    return follows ? 0 : malformed(error);
+}
+
+static int apply_entry(struct store *store, struct journal_entry *entry, struct tape_error *error)
+{
+    struct buffer changes = {0};
+    bool whole = take_deflated(&entry->deflated, MAX_ENTRY_BYTES, &changes) &&
+                 store_apply_changes(store, cursor_over(changes.data, changes.size));
+    buffer_free(&changes);
+    return whole ? 0 : malformed(error);
+}
+
+int journal_replay(struct store *store, const struct page_io *io, uint64_t generation, uint64_t tail,
+                   struct tape_error *error)
 {
     uint64_t *addresses = NULL;
     size_t count = 0;
     struct journal_entry entry;
-    for (; tail && read_entry(io, generation, tail, &entry); tail = entry.previous)
+    int status = 0;
+    for (; tail && !(status = read_entry(io, generation, tail, &entry, error)); tail = entry.previous)
         *ARRAY_PUSH(addresses, count) = tail;
-    bool whole = !tail;
-    struct buffer changes = {0};
-    while (whole && count--)
-        whole = read_entry(io, generation, addresses[count], &entry) &&
-                take_deflated(&entry.deflated, MAX_ENTRY_BYTES, &changes) &&
-                store_apply_changes(store, cursor_over(changes.data, changes.size));
-    buffer_free(&changes);
+    while (!status && count--) {
+        status = read_entry(io, generation, addresses[count], &entry, error);
+        if (!status)
+            status = apply_entry(store, &entry, error);
+    }
     free(addresses);
-    return whole;
+    return status;
 }

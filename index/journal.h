@@ -17,7 +17,8 @@ int journal_append(struct store *store, const struct page_io *io, uint64_t gener
 
 bool journal_entry_decode(struct cursor from, struct journal_entry *entry);
 
-/* Applies the chain that ends at `tail`. False if it is broken, and then the store may be half changed. */
-bool journal_replay(struct store *store, const struct page_io *io, uint64_t generation, uint64_t tail);
+/* Applies the chain that ends at `tail`. After a failure the store may be half changed. */
+int journal_replay(struct store *store, const struct page_io *io, uint64_t generation, uint64_t tail,
+                   struct tape_error *error);
 
 #endif

@@ -28,10 +28,40 @@ void store_free(struct store *store)
     *store = (struct store){0};
 }
 
-static struct page *read_page(const struct page_io *io, uint64_t address)
+void store_note_damage(struct store *store)
+{
+    store->failures++;
+    store->is_damaged = true;
+}
+
+int store_check(struct store *store, struct tape_error *error)
+{
+    if (store->host_failure.code) {
+        *error = store->host_failure;
+        if (!store->is_torn)
+            store->host_failure.code = 0;
+        return -TAPE_HOST_FAILURE;
+    }
+    return store->is_damaged ? FAIL(error, EIO, "part of the index is damaged in every copy; try 'reelfs check'") : 0;
+}
+
+int store_check_since(struct store *store, uint64_t failures, struct tape_error *error)
+{
+    if (store->failures == failures)
+        return 0;
+    TRY(store_check(store, error));
+    /* An inner caller has checked, and the message is still there. */
+    return FAIL(error, TAPE_HOST_FAILURE, "%s", store->host_failure.message);
+}
+
+static int read_page(const struct page_io *io, uint64_t address, struct page **page, struct tape_error *error)
 {
     struct cursor payload;
-    return io && io->read(io->context, address, &payload) ? page_decode(payload) : NULL;
+    if (!io)
+        return FAIL(error, EIO, "the index has no pages");
+    TRY(io->read(io->context, address, &payload, error));
+    *page = page_decode(payload);
+    return *page ? 0 : FAIL(error, EIO, "an index page is malformed");
 }
 
 /* Ranges do not overlap, so no stored page can stand in two places of the tree. */
@@ -44,47 +74,57 @@ static bool fits(const struct page *page, const struct page *parent, const struc
                           (!path->high.at || key_compare(page_item(page, page->count - 1).key, path->high) < 0)));
 }
 
-static bool try_descent(struct store *store, struct cursor key, struct path *path)
+static int load_child(struct store *store, struct page *parent, size_t index, const struct path *path,
+                      struct tape_error *error)
 {
+    struct child child = page_child(parent, index);
+    TRY(read_page(store->io, child.address, &child.page, error));
+    if (!fits(child.page, parent, path)) {
+        page_free(child.page);
+        return FAIL(error, EIO, "an index page is in the wrong place");
+    }
+    page_set_child(parent, index, child);
+    return 0;
+}
+
+static int try_descent(struct store *store, struct cursor key, struct path *path, struct tape_error *error)
+{
+    if (!store->root.page && !store->root.address)
+        store->root.page = page_create(0);
     if (!store->root.page)
-        store->root.page = store->root.address ? read_page(store->io, store->root.address) : page_create(0);
+        TRY(read_page(store->io, store->root.address, &store->root.page, error));
     path->low = path->high = (struct cursor){0};
     path->leaf = 0;
-    for (struct page *page = store->root.page; page; path->leaf++) {
+    for (struct page *page = store->root.page;; path->leaf++) {
         size_t index = page_search(page, key, &path->exact);
         index -= page->level && index && !path->exact;
         path->pages[path->leaf] = page;
         path->indexes[path->leaf] = index;
         if (!page->level) {
             store->recent = page;
-            return true;
+            return 0;
         }
         if (index)
             path->low = page_item(page, index).key;
         if (index + 1 < page->count)
             path->high = page_item(page, index + 1).key;
-        struct child child = page_child(page, index);
-        if (!child.page) {
-            child.page = read_page(store->io, child.address);
-            if (child.page && !fits(child.page, page, path)) {
-                page_free(child.page);
-                child.page = NULL;
-            }
-            page_set_child(page, index, child);
-        }
-        page = child.page;
+        if (!page_child(page, index).page)
+            TRY(load_child(store, page, index, path, error));
+        page = page_child(page, index).page;
     }
-    return false;
 }
 
 /* NOLINTBEGIN(misc-no-recursion): over at most PAGE_MAX_LEVEL levels; a store under recovery has no pages to lose */
 
-static bool recover(struct store *store)
+static int recover(struct store *store, struct tape_error *error)
 {
     struct store fresh = {0};
-    if (store->failures || !store->io || !store->io->recover || !store->io->recover(store->io->context, &fresh)) {
+    if (store->is_damaged || !store->io || !store->io->recover)
+        return -EIO;
+    int status = store->io->recover(store->io->context, &fresh, error);
+    if (status) {
         store_free(&fresh);
-        return false;
+        return status;
     }
     struct buffer changes = {0};
     store_forget_changes(&fresh);
@@ -93,16 +133,42 @@ static bool recover(struct store *store)
     store_apply_changes(&fresh, cursor_over(changes.data, changes.size));
     buffer_free(&changes);
     fresh.io = store->io;
+    fresh.failures = store->failures;
+    fresh.host_failure = store->host_failure;
     store_free(store);
     *store = fresh;
-    return true;
+    return 0;
 }
 
 static bool descend(struct store *store, struct cursor key, struct path *path)
 {
-    if (try_descent(store, key, path) || (recover(store) && try_descent(store, key, path)))
-        return true;
-    store->failures++;
+    struct tape_error error;
+    if (store->is_torn) {
+        store->failures++;
+        return false;
+    }
+    int status = try_descent(store, key, path, &error);
+    if (status && status != -TAPE_HOST_FAILURE) {
+        status = recover(store, &error);
+        if (!status)
+            status = try_descent(store, key, path, &error);
+    }
+    if (status == -TAPE_HOST_FAILURE) {
+        store->failures++;
+        store->host_failure = error;
+    } else if (status) {
+        store_note_damage(store);
+    }
+    return !status;
+}
+
+static bool descend_to_change(struct store *store, struct cursor key, struct path *path)
+{
+    bool found = descend(store, key, path);
+    if (!store->host_failure.code)
+        return found;
+    store->is_torn = true;
+    store->recent = NULL;
     return false;
 }
 
@@ -134,6 +200,31 @@ bool store_seek(struct store *store, struct cursor key, struct item *item)
         key = cursor_over(memcpy(next, path.high.at, path.high.left), path.high.left);
     }
     return false;
+}
+
+/* `high.at` is NULL for no end. */
+static void load_range(struct store *store, struct cursor low, struct cursor high)
+{
+    uint8_t next[MAX_KEY_BYTES];
+    struct path path;
+    while (descend(store, low, &path) && path.high.at && (!high.at || key_compare(path.high, high) <= 0))
+        low = cursor_over(memcpy(next, path.high.at, path.high.left), path.high.left);
+}
+
+int store_load(struct store *store, struct cursor low, struct cursor high, struct tape_error *error)
+{
+    struct item after;
+    if (!recent_leaf_around(store, low) || !recent_leaf_around(store, high)) {
+        load_range(store, low, high);
+        store_seek(store, high, &after);
+    }
+    return store_check(store, error);
+}
+
+int store_load_all(struct store *store, struct tape_error *error)
+{
+    load_range(store, cursor_over("", 0), (struct cursor){0});
+    return store_check(store, error);
 }
 
 bool store_get(struct store *store, struct cursor key, struct cursor *value)
@@ -184,7 +275,7 @@ static void split_child(struct page *parent, size_t index, size_t newest)
 void store_put(struct store *store, struct cursor key, struct cursor value)
 {
     struct path path;
-    if (!descend(store, key, &path))
+    if (!descend_to_change(store, key, &path))
         return;
     mark_changed(&path);
     (path.exact ? page_replace : page_insert)(path.pages[path.leaf], path.indexes[path.leaf],
@@ -214,7 +305,7 @@ static void remove_child(struct page *parent, size_t index)
 void store_delete(struct store *store, struct cursor key)
 {
     struct path path;
-    if (!descend(store, key, &path) || !path.exact)
+    if (!descend_to_change(store, key, &path) || !path.exact)
         return;
     if (store->journaling) {
         put_byte(&store->deleted, CHANGE_DELETE);
@@ -329,7 +420,8 @@ void pages_visit(const struct page_io *io, uint64_t root_address,
     struct buffer copy = {0};
     *ARRAY_PUSH(queue, count) = root_address;
     struct cursor payload;
-    for (size_t next = 0; next < count && io->read(io->context, queue[next], &payload); next++) {
+    struct tape_error unread;
+    for (size_t next = 0; next < count && !io->read(io->context, queue[next], &payload, &unread); next++) {
         buffer_set(&copy, payload.at, payload.left);
         payload = cursor_over(copy.data, copy.size);
         struct page *page = visit(context, queue[next], payload) ? page_decode(payload) : NULL;

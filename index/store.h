@@ -8,27 +8,46 @@
 
 struct store;
 
+/* What fails with TAPE_HOST_FAILURE may work when it is tried again. After any other failure a page is lost. */
 struct page_io {
     /* The payload need last only until the next call. */
-    bool (*read)(void *context, uint64_t address, struct cursor *payload);
+    int (*read)(void *context, uint64_t address, struct cursor *payload, struct tape_error *error);
     int (*write)(void *context, const struct buffer *payload, uint64_t *address, struct tape_error *error);
     /* Fills an empty store with all that has been journaled, from some other copy. May be NULL. */
-    bool (*recover)(void *context, struct store *fresh);
+    int (*recover)(void *context, struct store *fresh, struct tape_error *error);
     void *context;
 };
 
-/* Zeros are an empty store. */
+/* Zeros are an empty store. A call that cannot get a page acts as if the page were empty, and store_check says so. */
 struct store {
     const struct page_io *io;
     struct child root;
     struct buffer deleted; /* keys, as blobs, since the last journal entry */
     bool journaling;
-    uint64_t failures; /* of calls that met a page which is lost for good, and acted as if it were empty */
+    uint64_t failures;              /* of such calls, whatever the cause */
+    bool is_damaged;                /* a page is lost for good, or an item makes no sense */
+    struct tape_error host_failure; /* has a code until store_check has given it */
+    bool is_torn;                   /* the host failed in the middle of a change, so every later call fails */
     const struct page *recent;
 };
 
 void store_open(struct store *store, const struct page_io *io, uint64_t root_address);
 void store_free(struct store *store);
+
+/* The host's failure, if there was one since the last check; else EIO if the store is damaged. A change that is made
+ * between such a failure and its check may rest on a wrong answer, and tears the store. */
+int store_check(struct store *store, struct tape_error *error);
+
+/* The same, but 0 if no call has failed since store->failures was `failures`. */
+int store_check_since(struct store *store, uint64_t failures, struct tape_error *error);
+
+/* For an item that makes no sense. */
+void store_note_damage(struct store *store);
+
+/* Load the pages of the keys from `low` to `high` and of the item after, or all pages; and then check. What is loaded
+ * stays so, which lets a change meet the host's failure before it has begun. */
+int store_load(struct store *store, struct cursor low, struct cursor high, struct tape_error *error);
+int store_load_all(struct store *store, struct tape_error *error);
 
 /* What these give lasts until the next call on the store. What they take must not lie in the store. */
 bool store_get(struct store *store, struct cursor key, struct cursor *value);

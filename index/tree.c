@@ -4,6 +4,7 @@
 #include "index/names.h"
 #include "index/timestamp.h"
 #include "index/weights.h"
+#include "tapecore/base/fail.h"
 
 void tree_init(struct tree *tree, uint32_t block_size)
 {
@@ -67,7 +68,8 @@ static bool is_file_type(uint32_t mode)
 /* An item that makes no sense counts as a failure of the store. */
 static bool sensible(struct tree *tree, bool condition)
 {
-    tree->store.failures += !condition;
+    if (!condition)
+        store_note_damage(&tree->store);
     return condition;
 }
 
@@ -99,7 +101,7 @@ bool tree_get_inode(struct tree *tree, uint64_t uid, struct inode *inode)
 
 static void count_inode(struct tree *tree, const struct inode *inode, int sign)
 {
-    uint64_t copies = (uint64_t)sign * (S_ISDIR(inode->mode) ? inode->links > 0 : inode->links);
+    uint64_t copies = (uint64_t)sign * inode_copies(inode);
     tree->totals.weight += copies * inode->weight;
     tree->totals.bytes += S_ISREG(inode->mode) ? copies * inode->size : 0;
 }
@@ -144,6 +146,21 @@ static void rewind_key(struct key *key, uint64_t uid)
 {
     make_key(key, uid, ITEM_INODE, NULL, 0);
     key->size--;
+}
+
+int tree_load_inode(struct tree *tree, uint64_t uid, struct tape_error *error)
+{
+    struct key low, high;
+    return store_load(&tree->store, make_key(&low, uid, ITEM_INODE, NULL, 0), make_key(&high, uid, ITEM_ENTRY, NULL, 0),
+                      error);
+}
+
+int tree_load_for_removal(struct tree *tree, uint64_t uid, struct tape_error *error)
+{
+    struct key key;
+    struct cursor orphan = make_number_key(&key, 0, ITEM_ORPHAN, uid);
+    TRY(store_load(&tree->store, orphan, orphan, error));
+    return tree_load_inode(tree, uid, error);
 }
 
 void tree_remove_inode(struct tree *tree, uint64_t uid)

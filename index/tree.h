@@ -63,6 +63,11 @@ uint64_t tree_xml_bound(const struct tree *tree);
 bool tree_get_inode(struct tree *tree, uint64_t uid, struct inode *inode);
 void tree_put_inode(struct tree *tree, const struct inode *inode);
 
+/* As store_load: for the inode and all that belongs to it but a directory's entries; and for all that removing it, or
+ * making it an orphan, touches. */
+int tree_load_inode(struct tree *tree, uint64_t uid, struct tape_error *error);
+int tree_load_for_removal(struct tree *tree, uint64_t uid, struct tape_error *error);
+
 /* With all that belongs to it. A directory must be empty. */
 void tree_remove_inode(struct tree *tree, uint64_t uid);
 

@@ -1,7 +1,5 @@
 #include "index/walk.h"
 
-#include "tapecore/base/fail.h"
-
 struct walk_frame {
     uint64_t directory;
     size_t path_size; /* with the slash that follows the directory's name */
@@ -77,7 +75,8 @@ bool walk_next(struct walk *walk)
             put_text(&walk->path_buffer, walk->entry.name);
             return report(walk, false);
         }
-        walk->tree->store.failures++;
+        if (!walk->tree->store.host_failure.code)
+            store_note_damage(&walk->tree->store);
     }
     return leave(walk);
 }
@@ -87,7 +86,5 @@ int walk_end(struct walk *walk, struct tape_error *error)
     free(walk->frames);
     buffer_free(&walk->path_buffer);
     uid_map_free(&walk->directories);
-    if (walk->tree->store.failures == walk->failures)
-        return 0;
-    return FAIL(error, EIO, "part of the index is damaged in every copy; try 'reelfs check'");
+    return store_check_since(&walk->tree->store, walk->failures, error);
 }

@@ -31,7 +31,7 @@ bool walk_next(struct walk *walk);
 /* Passes over the entries of the directory that has just come, and its leaving too. */
 void walk_skip(struct walk *walk);
 
-/* Frees the walk. EIO if a damaged part of the index was left out. */
+/* Frees the walk. Fails if a part of the index was left out. */
 int walk_end(struct walk *walk, struct tape_error *error);
 
 #endif

@@ -6,6 +6,12 @@
 
 #define EXTENT_WEIGHT ((uint64_t)224)
 
+/* How often the XML has what belongs to an inode: once under each name. */
+static inline uint64_t inode_copies(const struct inode *inode)
+{
+    return S_ISDIR(inode->mode) ? inode->links > 0 : inode->links;
+}
+
 uint64_t header_weight(const struct index_header *header); /* with the root directory's own elements */
 uint64_t entry_weight(const struct entry *entry);
 uint64_t xattr_weight(const char *name, struct cursor value);

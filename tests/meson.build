@@ -8,4 +8,6 @@ else
   subdir('unit/index')
   subdir('unit/volume')
   subdir('benchmarks')
+  shared_module('failing_reads', 'system/failing_reads.c', name_prefix: '', override_options: ['b_sanitize=none'],
+    gnu_symbol_visibility: 'default')
 endif

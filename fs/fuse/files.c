@@ -135,7 +135,6 @@ static void on_fsync(fuse_req_t request, fuse_ino_t uid, int data_only, struct f
     reply_status(request, volume_commit(session->volume, &session->error));
 }
 
-/* Tape cannot be set aside for a file, so allocating only lengthens it. */
 static void on_fallocate(fuse_req_t request, fuse_ino_t uid, int mode, off_t offset, off_t size,
                          struct fuse_file_info *file)
 {
@@ -145,9 +144,12 @@ static void on_fallocate(fuse_req_t request, fuse_ino_t uid, int mode, off_t off
     int kind = mode & ~FALLOC_FL_KEEP_SIZE;
     if (kind && kind != FALLOC_FL_PUNCH_HOLE && kind != FALLOC_FL_ZERO_RANGE)
         fuse_reply_err(request, EOPNOTSUPP);
+    else if (kind == FALLOC_FL_PUNCH_HOLE)
+        reply_status(request,
+                     volume_punch(session->volume, uid, (uint64_t)offset, (uint64_t)size, extend, &session->error));
     else
-        reply_status(request, volume_punch(session->volume, uid, (uint64_t)offset + (kind ? 0 : (uint64_t)size),
-                                           kind ? (uint64_t)size : 0, extend, &session->error));
+        reply_status(request, volume_allocate(session->volume, uid, (uint64_t)offset, (uint64_t)size, kind, extend,
+                                              &session->error));
 }
 
 static void on_lseek(fuse_req_t request, fuse_ino_t uid, off_t offset, int whence, struct fuse_file_info *file)

@@ -105,8 +105,8 @@ static int fill(struct session *session, struct batch *batch, uint64_t directory
         if (found.ino)
             volume_hold(volume, found.ino);
     }
-    return batch->bytes->size || volume->tree.store.failures == failures ? 0
-                                                                         : volume_missing(volume, EIO, &session->error);
+    int status = store_check_since(&volume->tree.store, failures, &session->error);
+    return batch->bytes->size ? 0 : status;
 }
 
 static void list(fuse_req_t request, fuse_ino_t directory, size_t size, off_t offset, const struct fuse_file_info *file,

@@ -64,7 +64,7 @@ static void on_statfs(fuse_req_t request, fuse_ino_t uid)
     (void)uid;
     struct volume *volume = session_of(request)->volume;
     const uint64_t unit = 4096, typical_entry = 1024;
-    uint64_t available = volume->refusal.code == ENOSPC ? 0 : volume_available(volume, DATA_PARTITION);
+    uint64_t available = volume_available(volume, DATA_PARTITION);
     uint64_t entries = MIN(available, volume_available(volume, INDEX_PARTITION)) / typical_entry;
     fuse_reply_statfs(
         request, &(struct statvfs){.f_bsize = MIB,

@@ -2,6 +2,7 @@
 
 #include "fs/volume/lost_found.h"
 #include "fs/volume/room.h"
+#include "fs/volume/unnamed.h"
 #include "index/walk.h"
 #include "tapecore/base/checksum.h"
 #include "tapecore/base/fail.h"
@@ -61,7 +62,7 @@ static int digest_tree(struct tree *tree, uint64_t *digest, struct tape_error *e
     return walk_end(&walk, error);
 }
 
-void audit_index_copies(struct volume *volume, struct copy_verdict verdicts[INDEX_COPIES])
+int audit_index_copies(struct volume *volume, struct copy_verdict verdicts[INDEX_COPIES], struct tape_error *error)
 {
     const struct volume_options ways[INDEX_COPIES] = {
         {.read_only = true, .source = FROM_MEMORY},
@@ -70,8 +71,7 @@ void audit_index_copies(struct volume *volume, struct copy_verdict verdicts[INDE
         {.read_only = true, .source = FROM_TAPE, .xml_partition = volume->layout.letters[DATA_PARTITION]},
     };
     uint64_t expected = 0, found = 0;
-    struct tape_error damage;
-    digest_tree(&volume->tree, &expected, &damage);
+    TRY(only_host_failure(digest_tree(&volume->tree, &expected, error)));
     for (enum index_copy copy = 0; copy < INDEX_COPIES; copy++) {
         struct copy_verdict *verdict = &verdicts[copy];
         struct volume *other;
@@ -87,7 +87,10 @@ void audit_index_copies(struct volume *volume, struct copy_verdict verdicts[INDE
         if (verdict->state == COPY_DIFFERS)
             error_format(&verdict->cause, EIO, "it lists other files than the copy that a mount uses");
         volume_free(other);
+        if (status == -TAPE_HOST_FAILURE)
+            return FAIL(error, TAPE_HOST_FAILURE, "%s", verdict->cause.message);
     }
+    return 0;
 }
 
 struct file_start {
@@ -97,6 +100,7 @@ struct file_start {
 
 struct loss {
     uint64_t uid, offset, size;
+    bool past_end; /* of the data, at least in part */
 };
 
 struct search {
@@ -115,30 +119,37 @@ static int in_tape_order(const void *first, const void *second)
     return a->start.block != b->start.block ? COMPARE(a->start.block, b->start.block) : COMPARE(a->uid, b->uid);
 }
 
-static void note_loss(struct search *search, uint64_t offset, uint64_t size)
+static void note_loss(struct search *search, struct loss loss)
 {
     struct loss *last = search->count ? &search->losses[search->count - 1] : NULL;
-    bool same_file = last && last->uid == search->uid;
+    bool same_file = last && last->uid == loss.uid;
     if (!same_file)
-        uid_map_set(&search->first_loss, search->uid, search->count + 1);
-    if (same_file && last->offset + last->size == offset)
-        last->size += size;
-    else
-        *ARRAY_PUSH(search->losses, search->count) = (struct loss){search->uid, offset, size};
+        uid_map_set(&search->first_loss, loss.uid, search->count + 1);
+    if (same_file && last->offset + last->size == loss.offset) {
+        last->size += loss.size;
+        last->past_end |= loss.past_end;
+    } else {
+        *ARRAY_PUSH(search->losses, search->count) = loss;
+    }
 }
 
-static void read_file(struct volume *volume, const struct inode *inode, struct search *search)
+static int read_file(struct volume *volume, const struct inode *inode, struct search *search, struct tape_error *error)
 {
+    const struct layout *layout = &volume->layout;
     struct extent extent;
-    for (uint64_t offset = 0, size;
-         offset < inode->size && tree_next_extent(&volume->tree, inode->uid, offset, &extent); offset += size) {
-        const uint8_t *bytes;
+    struct cursor part;
+    for (uint64_t offset = 0; offset < inode->size && tree_next_extent(&volume->tree, inode->uid, offset, &extent);
+         offset += part.left) {
         offset = MAX(offset, extent.file_offset);
-        size = layout_read_block(&volume->layout, extent_from(extent, offset, volume->layout.block_size), &bytes);
-        search->visitor->read(search->visitor->context, size);
-        if (!bytes)
-            note_loss(search, offset, size);
+        extent = extent_from(extent, offset, layout->block_size);
+        TRY(layout_read_block(layout, extent, &part, error));
+        search->visitor->read(search->visitor->context, part.left);
+        enum role role = extent.start.partition == layout->letters[INDEX_PARTITION] ? INDEX_PARTITION : DATA_PARTITION;
+        if (!part.at)
+            note_loss(search,
+                      (struct loss){inode->uid, offset, part.left, extent.start.block >= layout_end(layout, role)});
     }
+    return 0;
 }
 
 /* In order of names, each small file could cost a locate and the decoding of a data set. */
@@ -153,15 +164,17 @@ static int find_losses(struct volume *volume, struct search *search, struct tape
             *ARRAY_PUSH(files, count) = (struct file_start){extent.start, walk.inode.uid};
     if (count)
         qsort(files, count, sizeof *files, in_tape_order);
-    for (size_t i = 0; i < count; i++) {
+    int status = 0;
+    for (size_t i = 0; !status && i < count; i++) {
         struct inode inode;
         if (files[i].uid == search->uid || !tree_get_inode(&volume->tree, files[i].uid, &inode))
             continue;
         search->uid = inode.uid;
-        read_file(volume, &inode, search);
+        status = read_file(volume, &inode, search, error);
     }
     free(files);
-    return walk_end(&walk, error);
+    int damage = walk_end(&walk, status ? &(struct tape_error){0} : error);
+    return status ? status : damage;
 }
 
 static void name_losses(struct volume *volume, const struct search *search)
@@ -170,8 +183,8 @@ static void name_losses(struct volume *volume, const struct search *search)
     for (walk_start(&walk, &volume->tree, ROOT_UID); search->count && walk_next(&walk);) {
         uint64_t first = uid_map_get(&search->first_loss, walk.inode.uid);
         for (size_t i = first - 1; first && i < search->count && search->losses[i].uid == walk.inode.uid; i++)
-            search->visitor->lost(search->visitor->context, walk.path, search->losses[i].offset,
-                                  search->losses[i].size);
+            search->visitor->lost(search->visitor->context, walk.path, search->losses[i].offset, search->losses[i].size,
+                                  search->losses[i].past_end);
     }
     walk_end(&walk, &(struct tape_error){0});
 }
@@ -194,24 +207,26 @@ static bool is_faulty(const struct repair_plan *plan, enum index_copy copy)
 static int repair(struct volume *volume, const struct repair_plan *plan, struct tape_error *error)
 {
     uint64_t found = 0;
-    if (volume->refusal.code && volume->refusal.code != ENOSPC)
+    if (volume->refusal.code)
         return FAIL(error, volume->refusal.code, "%s", volume->refusal.message);
-    /* Behind a new index, the data that a lost journal named would be out of every later search. */
-    if ((plan->lost_found || volume->journal_is_broken) && !volume->salvaged)
+    if (plan->lost_found && volume->record.data_is_behind)
+        TRY(unnamed_find(volume, DATA_PARTITION, volume->record.last_full_block, error));
+    /* What a lost journal named had been synced, so it comes back unasked. */
+    if (plan->lost_found || volume->journal_is_broken)
         TRY(lost_found_gather(volume, &found, error));
     if (found)
         notify(&volume->options.notifier, "kept the data that no file had as %ju numbered files in lost+found",
                (uintmax_t)found);
     /* An index partition that reads well but says something else is overwritten only behind a new generation. */
-    volume->unindexed |= found || is_faulty(plan, COPY_IN_DATA_PARTITION) ||
+    volume->unindexed |= is_faulty(plan, COPY_IN_DATA_PARTITION) ||
                          (plan->verdicts && plan->verdicts[COPY_IN_INDEX_PARTITION].state == COPY_DIFFERS);
     volume->record.index_is_behind |= plan->index_partition_damaged || is_faulty(plan, COPY_IN_INDEX_PARTITION);
     if (is_faulty(plan, COPY_IN_MEMORY) || is_faulty(plan, COPY_IN_SEPARATORS)) {
         store_mark_unwritten(&volume->tree.store);
         volume->compact_is_stale = true;
     }
-    if (volume->unindexed && !volume_has_room_for_indexes(volume, 1))
-        return FAIL(error, ENOSPC, "the cartridge has no room for another index; copy its files to a new one");
+    if (volume->unindexed)
+        TRY(volume_check_index_may_fit(volume, error));
     return volume_finish(volume, error);
 }
 

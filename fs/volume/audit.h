@@ -24,11 +24,11 @@ struct copy_verdict {
     struct tape_error cause;
 };
 
-/* Loads each copy of the index by itself, and compares it with the volume's tree. */
-void audit_index_copies(struct volume *volume, struct copy_verdict verdicts[INDEX_COPIES]);
+/* Loads each copy of the index by itself, and compares it with the volume's tree. Fails only if the host does. */
+int audit_index_copies(struct volume *volume, struct copy_verdict verdicts[INDEX_COPIES], struct tape_error *error);
 
 struct loss_visitor {
-    void (*lost)(void *context, const char *path, uint64_t offset, uint64_t size);
+    void (*lost)(void *context, const char *path, uint64_t offset, uint64_t size, bool past_end);
     void (*read)(void *context, uint64_t bytes);
     void *context;
 };

@@ -26,9 +26,18 @@ static int check_committable(struct volume *volume, struct tape_error *error)
 {
     if (volume->refusal.code == EIO)
         return FAIL(error, EIO, "%s", volume->refusal.message);
-    if (volume->tree.store.failures)
+    if (volume->tree.store.is_damaged)
         return FAIL(error, EIO, "part of the index is damaged in every copy, so the changes cannot be saved");
-    return data_flush_all(volume, error);
+    TRY(data_flush_all(volume, error));
+    return store_check(&volume->tree.store, error);
+}
+
+/* A read that failed in some earlier call has harmed nothing, unless it tore the store. */
+static void report_failed_read(struct volume *volume)
+{
+    struct tape_error failure;
+    if (!volume->tree.store.is_torn && store_check(&volume->tree.store, &failure) == -TAPE_HOST_FAILURE)
+        notify(&volume->options.notifier, "%s", failure.message);
 }
 
 static int append_journal(struct volume *volume, struct tape_error *error)
@@ -44,6 +53,7 @@ static int append_journal(struct volume *volume, struct tape_error *error)
 
 int volume_commit(struct volume *volume, struct tape_error *error)
 {
+    report_failed_read(volume);
     return volume->uncommitted ? conclude(volume, append_journal(volume, error), error) : 0;
 }
 
@@ -53,6 +63,10 @@ static int store_copy(struct volume *volume, enum role role, struct tape_error *
     struct index_header *header = &volume->tree.header;
     header->previous = (struct location){(char)(record->last_full_block ? volume->layout.letters[DATA_PARTITION] : 0),
                                          record->last_full_block};
+    /* A writer that died may have left the opening filemark, and other software takes a second for the end. */
+    if (tape_tell(volume->layout.drive).object != volume->behind_opening[role])
+        TRY(tape_write_filemark(volume->layout.drive, error));
+    volume->behind_opening[role] = 0;
     TRY(index_store(&volume->layout, role, &volume->tree, error));
     if (volume->options.index_written)
         volume->options.index_written(volume->options.context, &volume->tree);
@@ -79,48 +93,52 @@ static int write_generation(struct volume *volume, struct tape_error *error)
     return 0;
 }
 
-/* A damaged partition starts anew if it has only a label in front of its index. One that may have files, of this
- * generation or an earlier one, keeps them and is appended to. */
-static int make_way_for_index(struct volume *volume, struct tape_error *error)
+static int write_index_partition(struct volume *volume, uint64_t room, struct tape_error *error)
 {
-    const struct layout *layout = &volume->layout;
-    uint64_t slot = volume->record.index_slot;
-    unsigned partition = layout->numbers[INDEX_PARTITION];
-    struct label label;
-    bool appends = volume->first_new_uid ||
-                   (slot >= LABEL_BLOCKS && slot != TAPE_END && !label_read(layout->drive, partition, &label, error) &&
-                    !tape_locate(layout->drive, partition, slot, error) && !tape_erase(layout->drive, error));
-    if (appends ||
-        (slot == TAPE_END ? volume->tree.header.placement.size || placement_in_use(volume) : slot > LABEL_BLOCKS))
-        return tape_locate(layout->drive, partition, TAPE_END, error);
-    if (label_read(layout->drive, layout->numbers[DATA_PARTITION], &label, error))
-        label = (struct label){.creator = LTFS_CREATOR, .formatted = timestamp_now(), .compression = true};
-    return label_write(layout, INDEX_PARTITION, label, error);
-}
-
-static int write_index_partition(struct volume *volume, struct tape_error *error)
-{
-    uint64_t room = volume_available(volume, INDEX_PARTITION);
-    TRY(make_way_for_index(volume, error));
     TRY(placement_copy_files(volume, room, error));
-    volume->record.index_slot = tape_tell(volume->layout.drive).object;
     TRY(store_copy(volume, INDEX_PARTITION, error));
+    volume->record.index_slot = volume->tree.header.location.block - 1;
     volume->record.copies[INDEX_PARTITION] = volume->tree.header.location;
     volume->record.index_is_behind = false;
     volume->index_room = 0;
     return 0;
 }
 
-static int write_indexes(struct volume *volume, bool both, struct tape_error *error)
+/* If the host cannot read the index partition, that stays as it is, and `postponed` says why. */
+static int update_index_partition(struct volume *volume, struct tape_error *postponed, struct tape_error *error)
+{
+    uint64_t room = volume_available(volume, INDEX_PARTITION);
+    int status = placement_make_way(volume, error);
+    if (status != -TAPE_HOST_FAILURE)
+        return status ? status : write_index_partition(volume, room, error);
+    *postponed = *error;
+    return 0;
+}
+
+/* `postponed` is NULL to leave the index partition alone. */
+static int write_indexes(struct volume *volume, struct tape_error *postponed, struct tape_error *error)
 {
     TRY(check_committable(volume, error));
     if (volume->unindexed)
         TRY(write_generation(volume, error));
-    if (both && volume->record.index_is_behind)
-        TRY(write_index_partition(volume, error));
+    if (postponed && volume->record.index_is_behind)
+        TRY(update_index_partition(volume, postponed, error));
     medium_describe(volume);
     TRY(compact_write_pages(volume, error));
     return compact_commit(volume, error);
+}
+
+/* The XML needs every page. Half an index cannot be taken back, so they are read first; and if the host fails at that,
+ * the journal takes the changes. */
+static int load_pages(struct volume *volume, struct tape_error *error)
+{
+    struct tape_error failure;
+    report_failed_read(volume);
+    if (store_load_all(&volume->tree.store, &failure) != -TAPE_HOST_FAILURE)
+        return 0;
+    TRY(volume_commit(volume, error));
+    *error = failure;
+    return FAIL_WITHIN(error, "no XML index was written, but all changes are committed");
 }
 
 static bool may_write(const struct volume *volume)
@@ -133,21 +151,31 @@ int volume_write_index(struct volume *volume, struct tape_error *error)
 {
     if (!may_write(volume) || (!volume->unindexed && !volume->compact_is_stale && !volume->uncommitted))
         return 0;
-    if (volume->refusal.code != EIO && volume->unindexed && !volume_has_room_for_indexes(volume, 2)) {
+    if (volume->refusal.code != EIO && volume->unindexed && !volume_has_room_for_extra_index(volume)) {
         TRY(volume_commit(volume, error));
         return FAIL(error, ENOSPC,
-                    "the cartridge has room for only one more index; the changes are safe in the journal");
+                    "the cartridge is too full for an index before the unmount; the changes are safe in the journal");
     }
-    return conclude(volume, write_indexes(volume, false, error), error);
+    TRY(load_pages(volume, error));
+    return conclude(volume, write_indexes(volume, NULL, error), error);
 }
 
 int volume_finish(struct volume *volume, struct tape_error *error)
 {
     bool has_work =
         volume->unindexed || volume->uncommitted || volume->compact_is_stale || volume->record.index_is_behind;
-    if (!may_write(volume) || !has_work || (volume->tree.store.failures && !volume->uncommitted))
+    if (!may_write(volume) || !has_work || (volume->tree.store.is_damaged && !volume->uncommitted))
         return 0;
-    return conclude(volume, write_indexes(volume, true, error), error);
+    TRY(load_pages(volume, error));
+    /* An index that may not fit is still worth trying, since it compresses, but must not take the changes with it. */
+    if (volume->uncommitted && !volume_index_surely_fits(volume))
+        TRY(volume_commit(volume, error));
+    struct tape_error postponed = {0};
+    TRY(conclude(volume, write_indexes(volume, &postponed, error), error));
+    if (!postponed.code)
+        return 0;
+    *error = postponed;
+    return FAIL_WITHIN(error, "the index partition was not written, but all changes are committed");
 }
 
 int volume_tick(struct volume *volume, double now_s, struct tape_error *error)

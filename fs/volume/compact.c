@@ -1,6 +1,6 @@
 #include "fs/volume/compact.h"
 
-#include "fs/volume/indexes.h"
+#include "fs/volume/dangling.h"
 #include "index/journal.h"
 #include "tapecore/base/fail.h"
 #include "tapecore/inspect.h"
@@ -13,13 +13,12 @@ static unsigned data_partition(const struct volume *volume)
     return volume->layout.numbers[DATA_PARTITION];
 }
 
-static bool read_separator(struct volume *volume, enum tape_separator_kind kind, uint64_t address,
-                           struct cursor *payload)
+static int read_separator(struct volume *volume, enum tape_separator_kind kind, uint64_t address,
+                          struct cursor *payload, struct tape_error *error)
 {
-    struct tape_error ignored;
     *payload = (struct cursor){0};
-    return !tape_read_separator(volume->layout.drive, data_partition(volume), kind, address, &payload->at,
-                                &payload->left, &ignored);
+    return tape_read_separator(volume->layout.drive, data_partition(volume), kind, address, &payload->at,
+                               &payload->left, error);
 }
 
 /* A cell holds a page behind the address of the separator that also has it. */
@@ -34,16 +33,17 @@ static bool find_cell(const struct volume *volume, uint64_t address, struct curs
     return false;
 }
 
-static bool read_page(void *context, uint64_t address, struct cursor *payload)
+static int read_page(void *context, uint64_t address, struct cursor *payload, struct tape_error *error)
 {
     struct volume *volume = context;
-    return (volume->use_cells && find_cell(volume, address, payload)) ||
-           read_separator(volume, TAPE_INDEX_PAGE, address, payload);
+    if (volume->use_cells && find_cell(volume, address, payload))
+        return 0;
+    return read_separator(volume, TAPE_INDEX_PAGE, address, payload, error);
 }
 
-static bool read_journal(void *volume, uint64_t address, struct cursor *payload)
+static int read_journal(void *volume, uint64_t address, struct cursor *payload, struct tape_error *error)
 {
-    return read_separator(volume, TAPE_JOURNAL, address, payload);
+    return read_separator(volume, TAPE_JOURNAL, address, payload, error);
 }
 
 static int write_page(void *context, const struct buffer *payload, uint64_t *address, struct tape_error *error)
@@ -60,35 +60,38 @@ static int write_journal(void *context, const struct buffer *payload, uint64_t *
                                 payload->size, address, error);
 }
 
+static int load_copy(struct volume *volume, enum role role, struct store *fresh, struct tape_error *error)
+{
+    struct tree tree;
+    int status = dangling_load_index(&volume->layout, volume->record.copies[role], &tree, &(struct dangling){0}, error);
+    if (!status) {
+        tree_save_header(&tree);
+        *fresh = tree.store;
+        tree.store = (struct store){0};
+    } else if (status != -TAPE_HOST_FAILURE) {
+        notify(&volume->options.notifier, "%s", error->message);
+    }
+    tree_free(&tree);
+    return status;
+}
+
 /* A page can be missed in the middle of any operation, so the drive's position is put back. */
-static bool recover_from_xml(void *context, struct store *fresh)
+static int recover_from_xml(void *context, struct store *fresh, struct tape_error *error)
 {
     struct volume *volume = context;
     struct tape_position position = tape_tell(volume->layout.drive);
-    struct tape_error error;
-    bool loaded = false;
     notify(&volume->options.notifier,
            "an index page in the separators is damaged; reading the XML index from the tape");
-    for (enum role role = 0; !loaded && role < ROLES; role++) {
-        struct tree tree;
-        if (!volume->record.copies[role].partition)
-            continue;
-        loaded = !index_load(&volume->layout, volume->record.copies[role], &tree, &error);
-        if (loaded) {
-            tree_save_header(&tree);
-            *fresh = tree.store;
-            tree.store = (struct store){0};
-        } else {
-            notify(&volume->options.notifier, "%s", error.message);
-        }
-        tree_free(&tree);
-    }
-    tape_locate(volume->layout.drive, position.partition, position.object, &error);
-    if (!loaded || !journal_replay(fresh, &volume->journal, volume->record.generation, volume->record.journal_tail))
-        return false;
+    int status = FAIL(error, EIO, "the volume has no XML index");
+    for (enum role role = 0; status && status != -TAPE_HOST_FAILURE && role < ROLES; role++)
+        if (volume->record.copies[role].partition)
+            status = load_copy(volume, role, fresh, error);
+    tape_locate(volume->layout.drive, position.partition, position.object, &(struct tape_error){0});
+    TRY(status);
+    TRY(journal_replay(fresh, &volume->journal, volume->record.generation, volume->record.journal_tail, error));
     volume->source = FROM_TAPE;
     volume->compact_is_stale = true;
-    return true;
+    return 0;
 }
 
 void compact_attach(struct volume *volume)
@@ -190,12 +193,12 @@ struct census {
     size_t found, missing;
 };
 
-static bool read_cell_only(void *context, uint64_t address, struct cursor *payload)
+static int read_cell_only(void *context, uint64_t address, struct cursor *payload, struct tape_error *error)
 {
     struct census *census = context;
     bool found = find_cell(census->volume, address, payload);
     census->missing += !found;
-    return found;
+    return found ? 0 : FAIL(error, ENODATA, "the page is not in the cartridge memory");
 }
 
 static bool count_cell(void *context, uint64_t address, struct cursor payload)
@@ -213,25 +216,28 @@ bool compact_is_all_in_memory(struct volume *volume)
     return !census.missing;
 }
 
-bool compact_find_journal(struct volume *volume, uint64_t *tail)
+int compact_find_journal(struct volume *volume, uint64_t *tail, bool *is_whole, struct tape_error *error)
 {
     struct tape_drive *drive = volume->layout.drive;
+    unsigned partition = data_partition(volume);
     struct tape_data_set start = {0};
-    struct tape_error end;
-    tape_data_set_of(drive, (struct tape_position){data_partition(volume), volume->record.last_full_block}, &start,
-                     &end);
+    TRY(only_host_failure(
+        tape_data_set_of(drive, (struct tape_position){partition, volume->record.last_full_block}, &start, error)));
     struct tape_separator found = {.address = start.address};
     uint64_t previous = *tail = 0;
-    while (!tape_next_separator(drive, data_partition(volume), found.address + found.image_bytes, &found, &end)) {
+    int status;
+    *is_whole = false;
+    while (!(status = tape_next_separator(drive, partition, found.address + found.image_bytes, &found, error))) {
         struct journal_entry entry;
         if (found.kind != TAPE_JOURNAL || !found.payload ||
             !journal_entry_decode(cursor_over(found.payload, found.size), &entry) ||
             entry.generation != volume->record.generation)
             continue;
         if (entry.previous != previous)
-            return false;
+            return 0;
         previous = found.address;
         *tail = entry.ends_commit ? previous : *tail;
     }
-    return previous == *tail;
+    *is_whole = previous == *tail;
+    return only_host_failure(status);
 }

@@ -21,7 +21,7 @@ int compact_write_pages(struct volume *volume, struct tape_error *error);
 bool compact_is_all_in_memory(struct volume *volume);
 
 /* Searches the separators behind the last XML index for the journal. Gives the end of its last whole commit, and
- * returns false if entries are lost. */
-bool compact_find_journal(struct volume *volume, uint64_t *tail);
+ * whether no entry is lost. Fails only if the host does. */
+int compact_find_journal(struct volume *volume, uint64_t *tail, bool *is_whole, struct tape_error *error);
 
 #endif

@@ -1,5 +1,6 @@
 #include "fs/volume/data.h"
 
+#include "fs/volume/dangling.h"
 #include "fs/volume/files.h"
 #include "fs/volume/room.h"
 #include "index/timestamp.h"
@@ -12,6 +13,7 @@
 /* Less than a block. */
 struct pending_write {
     uint64_t uid, offset;
+    uint64_t copies; /* no fewer than the file has names */
     struct buffer bytes;
 };
 
@@ -40,7 +42,10 @@ uint64_t data_pending_cost(const struct volume *volume)
 /* An extent of its own, and one that it may split. */
 uint64_t data_pending_weight(const struct volume *volume)
 {
-    return volume->pending_count * 2 * EXTENT_WEIGHT;
+    uint64_t weight = 0;
+    for (size_t i = 0; i < volume->pending_count; i++)
+        weight += 2 * EXTENT_WEIGHT * volume->pending[i].copies;
+    return weight;
 }
 
 void data_drop(struct volume *volume, uint64_t uid)
@@ -156,8 +161,11 @@ int volume_write(struct volume *volume, uint64_t uid, uint64_t offset, const voi
     struct pending_write *pending;
     TRY(check_range(offset, size, error));
     TRY(volume_check_new(volume, uid, error));
-    TRY(volume_begin_write(volume, size, error));
+    TRY(volume_get_inode(volume, uid, &inode, error));
+    TRY(tree_load_extents(&volume->tree, uid, offset, offset + size, error));
+    TRY(volume_begin_write(volume, &inode, size, error));
     TRY(pending_at(volume, uid, offset, &pending, error));
+    pending->copies = inode_copies(&inode);
     TRY(volume_get_inode(volume, uid, &inode, error));
     int status = gather(volume, &inode, pending, offset, cursor_over(bytes, size), error);
     inode.size = status ? inode.size : MAX(inode.size, offset + size);
@@ -165,7 +173,7 @@ int volume_write(struct volume *volume, uint64_t uid, uint64_t offset, const voi
     tree_put_inode(&volume->tree, &inode);
     if (volume->tree.header.placement.size)
         uid_map_set(&volume->placeable, uid, inode.size <= volume->tree.header.placement.size);
-    return status;
+    return status ? status : store_check(&volume->tree.store, error);
 }
 
 int volume_punch(struct volume *volume, uint64_t uid, uint64_t offset, uint64_t size, bool extend,
@@ -174,14 +182,40 @@ int volume_punch(struct volume *volume, uint64_t uid, uint64_t offset, uint64_t 
     struct inode inode;
     TRY(check_range(offset, size, error));
     TRY(volume_check_new(volume, uid, error));
-    TRY(volume_begin_change(volume, EXTENT_WEIGHT, error));
+    TRY(volume_get_inode(volume, uid, &inode, error));
+    TRY(tree_load_extents(&volume->tree, uid, offset, offset + size, error));
+    TRY(volume_begin_change(volume, EXTENT_WEIGHT * inode_copies(&inode), error));
     TRY(data_flush(volume, uid, error));
     TRY(volume_get_inode(volume, uid, &inode, error));
     tree_punch(&volume->tree, &inode, offset, offset + size);
     inode.size = extend ? MAX(inode.size, offset + size) : inode.size;
     inode.modified = inode.changed = timestamp_now();
     tree_put_inode(&volume->tree, &inode);
-    return 0;
+    return store_check(&volume->tree.store, error);
+}
+
+static uint64_t bytes_in_holes(struct tree *tree, uint64_t uid, uint64_t offset, uint64_t end)
+{
+    uint64_t bytes = end - offset;
+    struct extent extent;
+    for (; offset < end && tree_next_extent(tree, uid, offset, &extent) && extent.file_offset < end;
+         offset = extent.file_offset + extent.size)
+        bytes -= MIN(end, extent.file_offset + extent.size) - MAX(offset, extent.file_offset);
+    return bytes;
+}
+
+int volume_allocate(struct volume *volume, uint64_t uid, uint64_t offset, uint64_t size, bool zero, bool extend,
+                    struct tape_error *error)
+{
+    TRY(check_range(offset, size, error));
+    TRY(volume_check_writable(volume, uid, error));
+    TRY(data_flush(volume, uid, error));
+    uint64_t needed = zero ? size : bytes_in_holes(&volume->tree, uid, offset, offset + size);
+    TRY(store_check(&volume->tree.store, error));
+    if (needed > volume_available(volume, DATA_PARTITION))
+        return FAIL(error, ENOSPC, "the cartridge has no room for %ju more bytes", (uintmax_t)needed);
+    return zero ? volume_punch(volume, uid, offset, size, extend, error)
+                : volume_punch(volume, uid, offset + size, 0, extend, error);
 }
 
 int volume_close_file(struct volume *volume, uint64_t uid, struct tape_error *error)
@@ -194,6 +228,8 @@ int data_read_extent(struct volume *volume, struct extent extent, uint8_t *bytes
 {
     const size_t block_size = volume->layout.block_size;
     extent = extent_from(extent, extent.file_offset, (uint32_t)block_size);
+    if (extent.start.block >= LOST_BLOCK)
+        return FAIL(error, EIO, "that part of the file lay past the end of the tape's data, and is lost");
     TRY(layout_locate(&volume->layout, extent.start, error));
     for (size_t done = 0, skip = extent.byte_offset; done < size; skip = 0, extent.start.block++) {
         struct tape_object record;
@@ -222,7 +258,7 @@ static int read_stored(struct volume *volume, uint64_t uid, uint64_t offset, uin
             TRY(data_read_extent(volume, extent_from(extent, at, volume->layout.block_size), bytes + (at - offset),
                                  next - at, error));
     }
-    return volume->tree.store.failures == failures ? 0 : volume_missing(volume, EIO, error);
+    return store_check_since(&volume->tree.store, failures, error);
 }
 
 int volume_read(struct volume *volume, uint64_t uid, uint64_t offset, void *bytes, size_t *size,
@@ -252,5 +288,6 @@ int volume_seek(struct volume *volume, uint64_t uid, bool to_hole, uint64_t *off
         *offset = MAX(*offset, extent.file_offset);
     while (found && to_hole && tree_next_extent(&volume->tree, uid, *offset, &extent) && extent.file_offset <= *offset)
         *offset = extent.file_offset + extent.size;
-    return found && volume->tree.store.failures == failures ? 0 : volume_missing(volume, ENXIO, error);
+    TRY(store_check_since(&volume->tree.store, failures, error));
+    return found ? 0 : volume_missing(volume, ENXIO, error);
 }

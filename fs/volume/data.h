@@ -17,6 +17,11 @@ int volume_write(struct volume *volume, uint64_t uid, uint64_t offset, const voi
 int volume_punch(struct volume *volume, uint64_t uid, uint64_t offset, uint64_t size, bool extend,
                  struct tape_error *error);
 
+/* As fallocate(2). Tape cannot be set aside, so this fails if the data would not fit now, and otherwise only makes the
+ * file that long if `extend`, and the range a hole if `zero`. */
+int volume_allocate(struct volume *volume, uint64_t uid, uint64_t offset, uint64_t size, bool zero, bool extend,
+                    struct tape_error *error);
+
 /* SEEK_DATA and SEEK_HOLE; ENXIO at or past the end. */
 int volume_seek(struct volume *volume, uint64_t uid, bool to_hole, uint64_t *offset, struct tape_error *error);
 

@@ -1,5 +1,6 @@
-/* Names. Each operation checks everything before it changes anything. */
+/* Names. Each operation checks everything, and loads the pages that it needs, before it changes anything. */
 #include "fs/volume/acl.h"
+#include "fs/volume/data.h"
 #include "fs/volume/files.h"
 #include "fs/volume/room.h"
 #include "index/names.h"
@@ -24,9 +25,10 @@ static int find(struct volume *volume, uint64_t directory, const char *name, str
     *inode = (struct inode){0};
     if (!tree_find_entry(&volume->tree, directory, name, entry))
         return volume_missing(volume, strlen(name) > NAME_MAX ? ENAMETOOLONG : ENOENT, error);
-    if (!tree_get_inode(&volume->tree, entry->inode, inode) || (S_ISDIR(inode->mode) && inode->parent != directory))
-        return FAIL(error, EIO, "the index has a name without its file; try 'reelfs check'");
-    return 0;
+    if (tree_get_inode(&volume->tree, entry->inode, inode) && (!S_ISDIR(inode->mode) || inode->parent == directory))
+        return 0;
+    TRY(store_check(&volume->tree.store, error));
+    return FAIL(error, EIO, "the index has a name without its file; try 'reelfs check'");
 }
 
 int volume_lookup(struct volume *volume, uint64_t directory, const char *name, struct inode *inode,
@@ -124,6 +126,9 @@ int volume_create(struct volume *volume, uint64_t directory, const char *name, c
     if (S_ISDIR(file->mode))
         TRY(depth_of(volume, directory, 0, &depth, error));
     TRY(check_depth(depth, error));
+    if (parent.weight)
+        TRY(tree_load_inode(&volume->tree, directory, error));
+    TRY(tree_load_inode(&volume->tree, volume->tree.header.highest_uid + 1, error));
     TRY(volume_begin_change(
         volume, entry_weight(&entry) + (file->target ? target_weight(file->target) : 2 * parent.weight), error));
 
@@ -147,7 +152,7 @@ int volume_create(struct volume *volume, uint64_t directory, const char *name, c
     entry.inode = entry.uid = inode->uid;
     entry.type = inode->mode & S_IFMT;
     add_name(volume, directory, &entry, inode, now);
-    return 0;
+    return store_check(&volume->tree.store, error);
 }
 
 int volume_link(struct volume *volume, uint64_t directory, const char *name, uint64_t uid, struct inode *inode,
@@ -156,6 +161,8 @@ int volume_link(struct volume *volume, uint64_t directory, const char *name, uin
     struct inode parent;
     struct entry entry = {0};
     TRY(check_free_name(volume, directory, name, &parent, &entry, error));
+    /* Room for pending data was kept under the names that the file had then. */
+    TRY(data_flush(volume, uid, error));
     TRY(volume_get_inode(volume, uid, inode, error));
     if (S_ISDIR(inode->mode) || !inode->links || inode->links >= MAX_LINKS)
         return refuse(S_ISDIR(inode->mode) ? EPERM : inode->links ? EMLINK : ENOENT, error);
@@ -165,7 +172,7 @@ int volume_link(struct volume *volume, uint64_t directory, const char *name, uin
     entry.uid = tree_new_uid(&volume->tree);
     inode->links++;
     add_name(volume, directory, &entry, inode, timestamp_now());
-    return 0;
+    return store_check(&volume->tree.store, error);
 }
 
 static int check_removable(struct volume *volume, const struct entry *entry, bool as_directory,
@@ -176,7 +183,8 @@ static int check_removable(struct volume *volume, const struct entry *entry, boo
         return refuse(as_directory ? ENOTDIR : EISDIR, error);
     if (as_directory && tree_next_entry(&volume->tree, entry->inode, "", &inside))
         return refuse(ENOTEMPTY, error);
-    return volume_check_new(volume, entry->uid, error);
+    TRY(volume_check_new(volume, entry->uid, error));
+    return tree_load_for_removal(&volume->tree, entry->inode, error);
 }
 
 int volume_remove(struct volume *volume, uint64_t directory, const char *name, bool is_directory,
@@ -184,13 +192,14 @@ int volume_remove(struct volume *volume, uint64_t directory, const char *name, b
 {
     struct entry entry;
     struct inode inode;
+    TRY(volume_get_inode(volume, directory, &inode, error));
     TRY(find(volume, directory, name, &entry, &inode, error));
     TRY(check_removable(volume, &entry, is_directory, error));
-    TRY(volume_begin_change(volume, 0, error));
+    TRY(volume_begin_removal(volume, error));
     struct timespec now = timestamp_now();
     remove_name(volume, directory, &entry, now);
     drop_link(volume, &inode, now);
-    return 0;
+    return store_check(&volume->tree.store, error);
 }
 
 /* One end of a rename. */
@@ -227,6 +236,14 @@ static void arrive(struct volume *volume, struct end moved, uint64_t directory, 
         add_name(volume, directory, &moved.entry, &moved.inode, now);
 }
 
+static uint64_t renaming_weight(const struct entry *entry, const char *new_name)
+{
+    struct entry renamed = *entry;
+    copy_text(renamed.name, sizeof renamed.name, new_name);
+    uint64_t before = entry_weight(entry), after = entry_weight(&renamed);
+    return after - MIN(after, before);
+}
+
 int volume_rename(struct volume *volume, uint64_t directory, const char *name, uint64_t new_directory,
                   const char *new_name, unsigned flags, struct tape_error *error)
 {
@@ -234,6 +251,7 @@ int volume_rename(struct volume *volume, uint64_t directory, const char *name, u
     bool exchange = flags == RENAME_EXCHANGE;
     if (flags && !exchange && flags != RENAME_NOREPLACE)
         return refuse(EINVAL, error);
+    TRY(volume_get_inode(volume, directory, &from.inode, error));
     TRY(find(volume, directory, name, &from.entry, &from.inode, error));
     TRY(check_name(volume, new_directory, new_name, &to.inode, error));
     int absent = find(volume, new_directory, new_name, &to.entry, &to.inode, error);
@@ -247,7 +265,7 @@ int volume_rename(struct volume *volume, uint64_t directory, const char *name, u
     if (!absent)
         TRY(exchange ? check_move(volume, &to, directory, error)
                      : check_removable(volume, &to.entry, S_ISDIR(from.inode.mode), error));
-    TRY(volume_begin_change(volume, 8 * strlen(new_name), error));
+    TRY(volume_begin_change(volume, exchange ? 0 : renaming_weight(&from.entry, new_name), error));
 
     struct timespec now = timestamp_now();
     remove_name(volume, directory, &from.entry, now);
@@ -258,5 +276,5 @@ int volume_rename(struct volume *volume, uint64_t directory, const char *name, u
     else if (!absent)
         drop_link(volume, &to.inode, now);
     arrive(volume, from, new_directory, new_name, now);
-    return 0;
+    return store_check(&volume->tree.store, error);
 }

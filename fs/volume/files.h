@@ -4,8 +4,8 @@
 
 #include "fs/volume/volume.h"
 
-/* Fails with `code`, or with EIO if what was sought may be in a part of the index that is lost. */
-int volume_missing(const struct volume *volume, int code, struct tape_error *error);
+/* Fails with `code`, or as store_check does if what was sought may be in a part of the index that was not read. */
+int volume_missing(struct volume *volume, int code, struct tape_error *error);
 
 int volume_get_inode(struct volume *volume, uint64_t uid, struct inode *inode, struct tape_error *error);
 int volume_lookup(struct volume *volume, uint64_t directory, const char *name, struct inode *inode,

@@ -39,33 +39,6 @@ static int load_one(const struct layout *layout, struct location location, struc
     return status ? name_index(location, error) : 0;
 }
 
-int index_load(const struct layout *layout, struct location location, struct tree *tree, struct tape_error *error)
-{
-    struct tree *increments = NULL;
-    size_t count = 0;
-    int status;
-    while (!(status = load_one(layout, location, tree, error)) && tree->header.incremental) {
-        const struct index_header *header = &tree->header;
-        bool follows_increment =
-            header->previous_incremental.partition && header->previous_incremental.block > header->previous.block;
-        struct location before = follows_increment ? header->previous_incremental : header->previous;
-        if (before.partition != location.partition || before.block >= location.block) {
-            error_format(error, EBADMSG, "it is incremental, and does not point back to an index");
-            status = name_index(location, error);
-            break;
-        }
-        *ARRAY_PUSH(increments, count) = *tree;
-        location = before;
-    }
-    while (count--) {
-        if (!status)
-            status = index_apply_increment(tree, &increments[count], error);
-        tree_free(&increments[count]);
-    }
-    free(increments);
-    return status;
-}
-
 static int write_record(void *drive, const uint8_t *bytes, size_t size, struct tape_error *error)
 {
     return tape_write(drive, bytes, size, error);
@@ -73,26 +46,17 @@ static int write_record(void *drive, const uint8_t *bytes, size_t size, struct t
 
 int index_store(const struct layout *layout, enum role role, struct tree *tree, struct tape_error *error)
 {
-    TRY(tape_write_filemark(layout->drive, error));
     tree->header.location = (struct location){layout->letters[role], tape_tell(layout->drive).object};
     TRY(index_write_xml(tree, &(struct xml_sink){write_record, layout->drive, layout->block_size}, error));
     return tape_write_filemark(layout->drive, error);
 }
 
-static int locate_file(const struct layout *layout, enum role role, uint64_t file, struct tape_error *error)
+int index_header_at(const struct layout *layout, struct location location, struct index_header *header,
+                    struct tape_error *error)
 {
-    TRY(tape_locate(layout->drive, layout->numbers[role], 0, error));
-    return tape_space(layout->drive, TAPE_FILEMARK, (int64_t)file, error);
-}
-
-/* The header of the index behind filemark number `file`, from 1. ENODATA if what is there does not claim to be one. */
-static int index_behind_filemark(const struct layout *layout, enum role role, uint64_t file,
-                                 struct index_header *header, struct tape_error *error)
-{
-    *header = (struct index_header){0};
-    TRY(locate_file(layout, role, file, error));
-    struct location location = {layout->letters[role], tape_tell(layout->drive).object};
     struct tape_object first;
+    *header = (struct index_header){0};
+    TRY(layout_locate(layout, location, error));
     if (tape_read(layout->drive, &first, error))
         return name_index(location, error);
     if (!first.size || !memmem(first.data, MIN(first.size, 1024), "<ltfsin", 7)) {
@@ -109,30 +73,147 @@ static int index_behind_filemark(const struct layout *layout, enum role role, ui
     return name_index(location, error);
 }
 
-void index_find_last(const struct layout *layout, enum role role, struct last_index *last)
+/* Goes behind filemark number `file`, from 1. */
+static int locate_file(const struct layout *layout, enum role role, uint64_t file, struct location *start,
+                       struct tape_error *error)
 {
-    struct tape_partition_status partition;
-    tape_partition_status(layout->drive, layout->numbers[role], &partition);
-    *last = (struct last_index){0};
-    if (partition.filemarks <= FIRST_INDEX_FILE) {
-        error_format(&last->fault, EIO, "partition %c has no index", layout->letters[role]);
-        return;
-    }
-    /* Filemarks come in pairs. An odd one opens an index that was never finished, and what it closes is data. */
-    uint64_t file = partition.filemarks - 1;
-    int status = index_behind_filemark(layout, role, file, &last->header, &last->fault);
-    if (status && partition.filemarks % 2)
-        status = index_behind_filemark(layout, role, --file, &last->header, &last->fault);
-    if (status)
-        return;
-    last->at_end =
-        !locate_file(layout, role, file + 1, &last->fault) && tape_tell(layout->drive).object == partition.objects;
-    last->blocks = partition.objects - 1 - last->header.location.block;
-    last->fault.code = 0;
+    TRY(tape_locate(layout->drive, layout->numbers[role], 0, error));
+    TRY(tape_space(layout->drive, TAPE_FILEMARK, (int64_t)file, error));
+    *start = (struct location){layout->letters[role], tape_tell(layout->drive).object};
+    return 0;
 }
 
-void indexes_visit(const struct layout *layout, enum role role,
-                   bool (*visit)(void *context, const struct index_header *header), void *context)
+static int index_behind_filemark(const struct layout *layout, enum role role, uint64_t file,
+                                 struct index_header *header, struct tape_error *error)
+{
+    struct location start;
+    *header = (struct index_header){0};
+    TRY(locate_file(layout, role, file, &start, error));
+    return index_header_at(layout, start, header, error);
+}
+
+/* The indexes that make a generation, newest first. */
+struct chain {
+    struct location *links;
+    size_t count;
+    bool has_base;
+    uint64_t named_blocks[2]; /* by the back pointers of the oldest link */
+};
+
+static void add_link(struct chain *chain, const struct index_header *header)
+{
+    *ARRAY_PUSH(chain->links, chain->count) = header->location;
+    chain->has_base = !header->incremental;
+    chain->named_blocks[0] = header->previous.block;
+    chain->named_blocks[1] = header->previous_incremental.block;
+}
+
+/* Data lies directly in front of an index, and may be lost or look like anything. Further back, what cannot be read
+ * may be an index, and so is what a back pointer names: neither can be passed over. */
+static int extend_chain(const struct layout *layout, enum role role, uint64_t file, bool is_data_place,
+                        struct chain *chain, struct tape_error *error)
+{
+    struct location start = {0};
+    struct index_header header = {0};
+    int status = locate_file(layout, role, file, &start, error);
+    if (!status)
+        status = index_header_at(layout, start, &header, error);
+    if (!status)
+        add_link(chain, &header);
+    header_free(&header);
+    bool is_named = start.block == chain->named_blocks[0] || start.block == chain->named_blocks[1];
+    return is_data_place || (status == -ENODATA && !is_named) ? only_host_failure(status) : status;
+}
+
+/* The order on the tape decides. A writer may leave a back pointer stale, and the increment still describes changes to
+ * the state that was written last. */
+static int find_chain(const struct layout *layout, struct location newest, struct chain *chain,
+                      struct tape_error *error)
+{
+    enum role role = newest.partition == layout->letters[INDEX_PARTITION] ? INDEX_PARTITION : DATA_PARTITION;
+    uint64_t file;
+    TRY(layout_locate(layout, newest, error));
+    TRY(tape_tell_file(layout->drive, &file, error));
+    for (bool is_data_place = true; !chain->has_base && file-- > FIRST_INDEX_FILE;) {
+        size_t count = chain->count;
+        TRY(extend_chain(layout, role, file, is_data_place, chain, error));
+        is_data_place = chain->count > count;
+    }
+    if (chain->has_base)
+        return 0;
+    error_format(error, EBADMSG, "it is incremental, and no full index lies before it");
+    return name_index(newest, error);
+}
+
+static int load_chain(const struct layout *layout, const struct chain *chain, struct tree *tree,
+                      struct tape_error *error)
+{
+    struct location base = chain->links[chain->count - 1];
+    tree_free(tree);
+    TRY(load_one(layout, base, tree, error));
+    for (size_t i = chain->count - 1; i-- > 0;) {
+        struct tree increment;
+        int status = load_one(layout, chain->links[i], &increment, error);
+        if (!status)
+            status = index_apply_increment(tree, &increment, error);
+        tree_free(&increment);
+        TRY(status);
+    }
+    tree->header.previous = base;
+    return 0;
+}
+
+int index_load(const struct layout *layout, struct location location, struct tree *tree, struct tape_error *error)
+{
+    TRY(load_one(layout, location, tree, error));
+    if (!tree->header.incremental)
+        return 0;
+    struct chain chain = {0};
+    add_link(&chain, &tree->header);
+    int status = find_chain(layout, location, &chain, error);
+    if (!status)
+        status = load_chain(layout, &chain, tree, error);
+    free(chain.links);
+    return status;
+}
+
+static int find_last(const struct layout *layout, enum role role, struct last_index *last, struct tape_error *error)
+{
+    struct tape_partition_status partition;
+    struct location tail = {0};
+    tape_partition_status(layout->drive, layout->numbers[role], &partition);
+    if (partition.filemarks >= FIRST_INDEX_FILE)
+        TRY(only_host_failure(locate_file(layout, role, partition.filemarks, &tail, error)));
+    bool ends_with_filemark = tail.partition && tail.block == partition.objects;
+    if (partition.filemarks <= FIRST_INDEX_FILE) {
+        last->ends_with_opening = ends_with_filemark;
+        return FAIL(error, ENODATA, "partition %c has no index", layout->letters[role]);
+    }
+    int status = index_behind_filemark(layout, role, partition.filemarks - 1, &last->header, error);
+    last->at_end = !status && ends_with_filemark;
+    last->ends_with_opening = status == -ENODATA && ends_with_filemark;
+    /* Filemarks come in pairs. An odd one opens an index that was never finished, and what it closes is data. */
+    if (status && status != -TAPE_HOST_FAILURE && partition.filemarks % 2) {
+        header_free(&last->header);
+        status = index_behind_filemark(layout, role, partition.filemarks - 2, &last->header, error);
+    }
+    TRY(status);
+    last->blocks = partition.objects - 1 - last->header.location.block;
+    return 0;
+}
+
+int index_find_last(const struct layout *layout, enum role role, struct last_index *last, struct tape_error *error)
+{
+    *last = (struct last_index){0};
+    int status = find_last(layout, role, last, error);
+    if (status)
+        last->fault = *error;
+    return only_host_failure(status);
+}
+
+int indexes_visit(const struct layout *layout, enum role role,
+                  bool (*visit)(void *context, const struct index_header *header), void *context,
+                  struct tape_error *error)
 {
     struct tape_partition_status partition;
     tape_partition_status(layout->drive, layout->numbers[role], &partition);
@@ -144,7 +225,12 @@ void indexes_visit(const struct layout *layout, enum role role,
         int status = index_behind_filemark(layout, role, file, &header, &fault);
         more = status ? status == -ENODATA || --failures_left : visit(context, &header);
         header_free(&header);
+        if (status == -TAPE_HOST_FAILURE) {
+            *error = fault;
+            return status;
+        }
     }
+    return 0;
 }
 
 struct quest {
@@ -165,9 +251,9 @@ int index_find_generation(const struct layout *layout, uint64_t generation, stru
                           struct tape_error *error)
 {
     struct quest quest = {.generation = generation};
-    indexes_visit(layout, DATA_PARTITION, is_not_it, &quest);
+    TRY(indexes_visit(layout, DATA_PARTITION, is_not_it, &quest, error));
     if (!quest.location.partition)
-        indexes_visit(layout, INDEX_PARTITION, is_not_it, &quest);
+        TRY(indexes_visit(layout, INDEX_PARTITION, is_not_it, &quest, error));
     *location = quest.location;
     return location->partition
                ? 0

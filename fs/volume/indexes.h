@@ -5,11 +5,16 @@
 #include "fs/volume/layout.h"
 #include "index/tree.h"
 
-/* Makes `tree` from the index there, and if that is incremental, from those before it too. The caller frees the tree
- * whatever the result. */
+/* Makes `tree` from the index there. If that is incremental, it starts from the newest full index before it on the
+ * tape, which becomes the header's `previous`, and applies every increment between. The caller frees the tree whatever
+ * the result. */
 int index_load(const struct layout *layout, struct location location, struct tree *tree, struct tape_error *error);
 
-/* Writes the tree at the drive's position, which it notes in the header. */
+/* The header of the index that starts there. ENODATA if what is there does not claim to be one. */
+int index_header_at(const struct layout *layout, struct location location, struct index_header *header,
+                    struct tape_error *error);
+
+/* Writes the tree and its closing filemark at the drive's position, which it notes in the header. */
 int index_store(const struct layout *layout, enum role role, struct tree *tree, struct tape_error *error);
 
 /* What a partition ends with. */
@@ -17,14 +22,17 @@ struct last_index {
     struct index_header header;
     uint64_t blocks; /* that it takes, if it is at the end */
     bool at_end;
+    bool ends_with_opening;  /* the partition's last object is a filemark that closes no index */
     struct tape_error fault; /* has a code if the last index cannot be read */
 };
 
-void index_find_last(const struct layout *layout, enum role role, struct last_index *last);
+/* This and the next fail only if the host does. The caller frees the header whatever the result. */
+int index_find_last(const struct layout *layout, enum role role, struct last_index *last, struct tape_error *error);
 
 /* Gives `visit` the header of each readable index of a partition, newest first, until it returns false. */
-void indexes_visit(const struct layout *layout, enum role role,
-                   bool (*visit)(void *context, const struct index_header *header), void *context);
+int indexes_visit(const struct layout *layout, enum role role,
+                  bool (*visit)(void *context, const struct index_header *header), void *context,
+                  struct tape_error *error);
 
 /* ENOENT if neither partition has it. */
 int index_find_generation(const struct layout *layout, uint64_t generation, struct location *location,

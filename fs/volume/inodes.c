@@ -6,10 +6,9 @@
 #include "index/timestamp.h"
 #include "tapecore/base/fail.h"
 
-int volume_missing(const struct volume *volume, int code, struct tape_error *error)
+int volume_missing(struct volume *volume, int code, struct tape_error *error)
 {
-    if (volume->tree.store.failures)
-        return FAIL(error, EIO, "part of the index is damaged in every copy; try 'reelfs check'");
+    TRY(store_check(&volume->tree.store, error));
     return FAIL(error, code, "%s", strerror(code));
 }
 
@@ -48,7 +47,12 @@ void volume_release(struct volume *volume, uint64_t uid, uint64_t count)
     if (holds > count || !tree_get_inode(&volume->tree, uid, &inode) || inode.links)
         return;
     data_drop(volume, uid);
-    tree_remove_inode(&volume->tree, uid);
+    /* An orphan that stays is removed by the next mount. */
+    struct tape_error failure;
+    if (tree_load_for_removal(&volume->tree, uid, &failure) == -TAPE_HOST_FAILURE)
+        notify(&volume->options.notifier, "%s", failure.message);
+    else
+        tree_remove_inode(&volume->tree, uid);
 }
 
 void volume_adopt(const struct volume *volume, struct inode *inode)
@@ -61,7 +65,7 @@ void volume_adopt(const struct volume *volume, struct inode *inode)
 int volume_check_writable(struct volume *volume, uint64_t uid, struct tape_error *error)
 {
     if (volume->refusal.code == EROFS || volume->tree.header.lock_state != UNLOCKED)
-        return volume_begin_change(volume, 0, error);
+        return volume_check_changeable(volume, error);
     return volume_check_new(volume, uid, error);
 }
 
@@ -80,6 +84,10 @@ int volume_change(struct volume *volume, uint64_t uid, const struct file_change 
         TRY(volume_check_new(volume, uid, error));
     if (change->size && (!S_ISREG(inode->mode) || *change->size > MAX_FILE_SIZE))
         return FAIL(error, EINVAL, "only a regular file has a size to change");
+    if (change->size)
+        TRY(tree_load_extents(&volume->tree, uid, *change->size, MAX_FILE_SIZE, error));
+    if (change->mode)
+        tree_get_xattr(&volume->tree, uid, ACCESS_ACL, &(struct cursor){0});
     TRY(volume_begin_change(volume, 0, error));
     struct timespec now = timestamp_now();
     if (change->size) {
@@ -103,5 +111,5 @@ int volume_change(struct volume *volume, uint64_t uid, const struct file_change 
     change_time(&inode->backed_up, change->backed_up, now);
     inode->changed = now;
     tree_put_inode(&volume->tree, inode);
-    return 0;
+    return store_check(&volume->tree.store, error);
 }

@@ -25,22 +25,25 @@ int label_read(struct tape_drive *drive, unsigned partition, struct label *label
 }
 
 /* Both partitions start with the label, so the second answers when the first is damaged. */
-bool holds_ltfs_volume(struct tape_drive *drive)
+int holds_ltfs_volume(struct tape_drive *drive, bool *holds, struct tape_error *error)
 {
-    struct tape_cartridge_status status;
-    tape_cartridge_status(drive, &status);
-    if (status.partitions != 2)
-        return false;
+    struct tape_cartridge_status cartridge;
+    tape_cartridge_status(drive, &cartridge);
+    *holds = false;
+    if (cartridge.partitions != ROLES)
+        return 0;
     struct tape_position position = tape_tell(drive);
     struct tape_object label = {0};
-    struct tape_error ignored;
-    bool readable = false;
-    for (unsigned partition = 0; !readable && partition < status.partitions; partition++)
-        readable = !tape_locate(drive, partition, 0, &ignored) && !tape_read(drive, &label, &ignored);
+    int status = -EIO;
+    for (unsigned partition = 0; status && status != -TAPE_HOST_FAILURE && partition < ROLES; partition++) {
+        status = tape_locate(drive, partition, 0, error);
+        if (!status)
+            status = tape_read(drive, &label, error);
+    }
     char serial[TAPE_SERIAL_LENGTH + 1];
-    bool found = readable && vol1_decode(cursor_over(label.data, label.size), serial);
-    tape_locate(drive, position.partition, position.object, &ignored);
-    return found;
+    *holds = !status && vol1_decode(cursor_over(label.data, label.size), serial);
+    tape_locate(drive, position.partition, position.object, &(struct tape_error){0});
+    return only_host_failure(status);
 }
 
 int layout_read(struct tape_drive *drive, const struct tape_notifier *notifier, struct layout *layout,
@@ -56,7 +59,7 @@ int layout_read(struct tape_drive *drive, const struct tape_notifier *notifier, 
     for (unsigned partition = 0; partition < ROLES; partition++) {
         struct label label;
         int status = label_read(drive, partition, &label, error);
-        if (status == -EACCES)
+        if (status == -EACCES || status == -TAPE_HOST_FAILURE)
             return status;
         damaged |= status != -EMEDIUMTYPE;
         if (status)
@@ -116,15 +119,22 @@ int layout_locate(const struct layout *layout, struct location location, struct 
     return 0;
 }
 
-uint64_t layout_read_block(const struct layout *layout, struct extent extent, const uint8_t **bytes)
+uint64_t layout_end(const struct layout *layout, enum role role)
 {
-    struct tape_error fault;
+    struct tape_partition_status partition;
+    tape_partition_status(layout->drive, layout->numbers[role], &partition);
+    return partition.objects;
+}
+
+int layout_read_block(const struct layout *layout, struct extent extent, struct cursor *part, struct tape_error *error)
+{
     struct tape_object record;
-    *bytes = NULL;
-    if (layout_locate(layout, extent.start, &fault))
-        return extent.size;
-    uint64_t size = MIN(extent.size, layout->block_size - extent.byte_offset);
-    if (!tape_read(layout->drive, &record, &fault) && record.size >= extent.byte_offset + size)
-        *bytes = record.data + extent.byte_offset;
-    return size;
+    *part = cursor_over(NULL, extent.size);
+    if (layout_locate(layout, extent.start, error))
+        return 0;
+    part->left = MIN(extent.size, layout->block_size - extent.byte_offset);
+    int status = tape_read(layout->drive, &record, error);
+    if (!status && record.size >= extent.byte_offset + part->left)
+        part->at = record.data + extent.byte_offset;
+    return only_host_failure(status);
 }

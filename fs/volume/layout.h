@@ -24,7 +24,7 @@ struct layout {
 };
 
 /* Whether the cartridge has two partitions and an LTFS label. The position stays. */
-bool holds_ltfs_volume(struct tape_drive *drive);
+int holds_ltfs_volume(struct tape_drive *drive, bool *holds, struct tape_error *error);
 
 /* From either label. If both are damaged it says so and takes the usual layout. EMEDIUMTYPE if there is no volume. */
 int layout_read(struct tape_drive *drive, const struct tape_notifier *notifier, struct layout *layout,
@@ -39,8 +39,12 @@ int layout_position(const struct layout *layout, struct location location, struc
                     struct tape_error *error);
 int layout_locate(const struct layout *layout, struct location location, struct tape_error *error);
 
-/* Gives how much of the extent its first block holds, or all of it if the tape ends before that block. `*bytes` lasts
- * until the next call on the drive, and is NULL if they are lost. The extent comes from extent_from. */
-uint64_t layout_read_block(const struct layout *layout, struct extent extent, const uint8_t **bytes);
+/* The block after a partition's last. */
+uint64_t layout_end(const struct layout *layout, enum role role);
+
+/* Reads the part of the extent that its first block holds, or takes all of it if the tape ends before that block.
+ * `part->at` lasts until the next call on the drive, and is NULL if those bytes are lost. The extent comes from
+ * extent_from. Fails only if the host does. */
+int layout_read_block(const struct layout *layout, struct extent extent, struct cursor *part, struct tape_error *error);
 
 #endif

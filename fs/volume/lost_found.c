@@ -1,20 +1,15 @@
 #include "fs/volume/lost_found.h"
 
+#include "fs/volume/dangling.h"
 #include "fs/volume/format.h"
 #include "fs/volume/indexes.h"
+#include "fs/volume/unnamed.h"
 #include "index/contents.h"
 #include "index/timestamp.h"
-#include "index/walk.h"
 #include "tapecore/base/fail.h"
-#include "tapecore/inspect.h"
+#include "tapecore/status.h"
 
 #include <stdio.h>
-
-struct gathering {
-    struct volume *volume;
-    uint64_t directory, count;
-    struct extent extent; /* of the file so far */
-};
 
 static void add_to(struct tree *tree, uint64_t directory, struct entry *entry, struct inode *inode)
 {
@@ -44,88 +39,92 @@ static uint64_t make_directory(struct tree *tree)
     return inode.uid;
 }
 
-static void end_file(struct gathering *gathering)
+static void add_file(struct tree *tree, uint64_t directory, enum role role, struct extent extent)
 {
-    struct tree *tree = &gathering->volume->tree;
-    if (!gathering->extent.size)
-        return;
-    if (!gathering->count++)
-        gathering->directory = make_directory(tree);
     struct entry entry;
-    struct inode inode = {
-        .uid = tree_new_uid(tree), .mode = S_IFREG | 0644, .links = 1, .size = gathering->extent.size};
-    snprintf(entry.name, sizeof entry.name, "%08ju", (uintmax_t)gathering->extent.start.block);
-    tree_put_extent(tree, &inode, gathering->extent);
-    add_to(tree, gathering->directory, &entry, &inode);
-    gathering->extent.size = 0;
-}
-
-/* The block after the last that any file has. */
-static int end_of_files(struct volume *volume, uint64_t *end, struct tape_error *error)
-{
-    struct walk walk;
-    for (walk_start(&walk, &volume->tree, ROOT_UID); walk_next(&walk);) {
-        struct extent extent;
-        for (uint64_t offset = 0; tree_next_extent(&volume->tree, walk.inode.uid, offset, &extent);
-             offset = extent.file_offset + extent.size)
-            if (extent.start.partition == volume->layout.letters[DATA_PARTITION])
-                *end = MAX(
-                    *end,
-                    extent_from(extent, extent.file_offset + extent.size - 1, volume->layout.block_size).start.block +
-                        1);
-    }
-    return walk_end(&walk, error);
+    struct inode inode = {.uid = tree_new_uid(tree), .mode = S_IFREG | 0644, .links = 1, .size = extent.size};
+    snprintf(entry.name, sizeof entry.name, "%s%08ju", role == INDEX_PARTITION ? "index-" : "",
+             (uintmax_t)extent.start.block);
+    tree_put_extent(tree, &inode, extent);
+    add_to(tree, directory, &entry, &inode);
 }
 
 int lost_found_gather(struct volume *volume, uint64_t *count, struct tape_error *error)
 {
-    const struct layout *layout = &volume->layout;
-    struct gathering gathering = {.volume = volume};
-    struct tape_position at = {layout->numbers[DATA_PARTITION], MAX(volume->record.last_full_block, LABEL_BLOCKS)};
-    TRY(end_of_files(volume, &at.object, error));
-    bool in_index = at.object == volume->record.last_full_block;
-    for (struct tape_object object; !tape_locate(layout->drive, at.partition, at.object, error); at.object++) {
-        int status = tape_read(layout->drive, &object, error);
-        if (!status && object.kind == TAPE_END_OF_DATA)
-            break;
-        struct tape_data_set lost;
-        if (status && !tape_data_set_of(layout->drive, at, &lost, error))
-            at.object = MAX(at.object, lost.first_object + lost.objects - 1);
-        in_index &= !status && object.kind == TAPE_RECORD;
-        if (!status && object.kind == TAPE_RECORD && !in_index && object.size <= layout->block_size) {
-            if (!gathering.extent.size)
-                gathering.extent.start = (struct location){layout->letters[DATA_PARTITION], at.object};
-            gathering.extent.size += object.size;
+    uint64_t directory = 0;
+    *count = 0;
+    for (size_t i = 0; i < volume->unnamed_count; i++) {
+        for (struct block_range rest = volume->unnamed[i]; rest.first < rest.end;) {
+            struct extent file;
+            TRY(unnamed_take_file(&volume->layout, &rest, &file, error));
+            if (!file.size)
+                continue;
+            if (!(*count)++)
+                directory = make_directory(&volume->tree);
+            add_file(&volume->tree, directory, rest.role, file);
         }
-        if (status || object.size != layout->block_size)
-            end_file(&gathering);
     }
-    end_file(&gathering);
-    *count = gathering.count;
-    return 0;
+    volume->unindexed |= volume->unnamed_count > 0;
+    volume->unnamed_count = 0;
+    return unnamed_save(volume, error);
 }
 
-static bool fails_to_load(void *context, const struct index_header *header)
+/* For the newest index that loads, which then is the volume's tree. */
+struct search {
+    struct volume *volume;
+    uint64_t generation; /* 0 until one is found */
+    int status;
+    struct tape_error *error;
+};
+
+static bool try_index(void *context, const struct index_header *header)
 {
-    struct volume *volume = context;
-    struct tape_error fault;
+    struct search *search = context;
+    struct volume *volume = search->volume;
+    struct dangling dangling = {0};
+    struct tree tree;
+    if (header->generation <= search->generation)
+        return false;
+    int status = dangling_load_index(&volume->layout, header->location, &tree, &dangling, search->error);
+    if (status) {
+        tree_free(&tree);
+        search->status = only_host_failure(status);
+        return !search->status;
+    }
     tree_free(&volume->tree);
-    if (index_load(&volume->layout, header->location, &volume->tree, &fault))
-        return true;
-    volume->record.last_full_block = header->incremental ? header->previous.block : header->location.block;
+    volume->tree = tree;
+    volume->dangling = dangling;
+    search->generation = tree.header.generation;
+    if (header->location.partition == volume->layout.letters[DATA_PARTITION])
+        volume->record.last_full_block = header->incremental ? tree.header.previous.block : header->location.block;
     return false;
 }
 
-int lost_found_replace_index(struct volume *volume, struct tape_error *error)
+static int take_newest_left(struct volume *volume, uint64_t *generation, struct tape_error *error)
 {
-    volume->record = (struct commit_record){.index_slot = TAPE_END, .index_is_behind = true, .data_is_behind = true};
-    indexes_visit(&volume->layout, DATA_PARTITION, fails_to_load, volume);
-    uint64_t base = volume->record.last_full_block ? volume->tree.header.generation : 0, count;
-    if (base)
+    struct search search = {.volume = volume, .error = error};
+    TRY(indexes_visit(&volume->layout, DATA_PARTITION, try_index, &search, error));
+    TRY(search.status);
+    TRY(indexes_visit(&volume->layout, INDEX_PARTITION, try_index, &search, error));
+    TRY(search.status);
+    *generation = search.generation;
+    if (search.generation)
         memcpy(volume->layout.uuid, volume->tree.header.uuid, sizeof volume->layout.uuid);
     else
         volume_plant_tree(volume);
     volume->tree.store.io = &volume->pages;
+    return 0;
+}
+
+int lost_found_replace_index(struct volume *volume, struct tape_error *error)
+{
+    uint64_t base, count;
+    volume->record = (struct commit_record){.index_slot = TAPE_END, .index_is_behind = true, .data_is_behind = true};
+    volume->unnamed_count = 0;
+    TRY(take_newest_left(volume, &base, error));
+    TRY(unnamed_load(volume, error));
+    TRY(unnamed_find(volume, DATA_PARTITION, volume->record.last_full_block, error));
+    TRY(unnamed_find(volume, INDEX_PARTITION, 0, error));
     TRY(lost_found_gather(volume, &count, error));
     if (base)
         notify(&volume->options.notifier,

@@ -5,7 +5,7 @@
 
 #include "fs/volume/volume.h"
 
-/* Adds the records behind the last readable index of the data partition that no file has. Gives how many files. */
+/* Makes files of all that volume->unnamed lists, and empties that. Gives how many files. */
 int lost_found_gather(struct volume *volume, uint64_t *count, struct tape_error *error);
 
 /* For a volume whose newest index is lost: takes the newest that is left, or an empty one, and gathers. */

@@ -156,7 +156,11 @@ static int get_of_label(const struct volume *volume, enum attribute attribute, s
                         struct tape_error *error)
 {
     struct label label;
-    if (label_read(volume->layout.drive, 0, &label, error) && label_read(volume->layout.drive, 1, &label, error))
+    int status = label_read(volume->layout.drive, 0, &label, error);
+    if (status && status != -TAPE_HOST_FAILURE)
+        status = label_read(volume->layout.drive, 1, &label, error);
+    TRY(only_host_failure(status));
+    if (status)
         return FAIL(error, EIO, "both labels are damaged");
     if (attribute == LTFS_volumeCompression)
         return give_truth(value, label.compression);
@@ -253,7 +257,9 @@ static int set_lock_state(struct volume *volume, const char *text, struct tape_e
         return 0;
     TRY(volume_begin_unlocking(volume, error));
     volume->tree.header.lock_state = state;
-    return volume_write_index(volume, error);
+    /* On a full cartridge the journal has it until the unmount. */
+    int status = volume_write_index(volume, error);
+    return status == -ENOSPC ? 0 : status;
 }
 
 static int set_text(struct volume *volume, uint64_t uid, enum attribute attribute, const char *text,

@@ -1,10 +1,12 @@
 /* Takes the first copy of the index that is whole and current, and says why when it falls back. */
 #include "fs/volume/compact.h"
+#include "fs/volume/dangling.h"
 #include "fs/volume/data.h"
 #include "fs/volume/format.h"
 #include "fs/volume/indexes.h"
 #include "fs/volume/lost_found.h"
 #include "fs/volume/room.h"
+#include "fs/volume/unnamed.h"
 #include "index/journal.h"
 #include "index/walk.h"
 #include "tapecore/base/fail.h"
@@ -19,15 +21,18 @@ static int replay(struct volume *volume, struct tape_error *error)
 {
     struct commit_record *record = &volume->record;
     struct tree *tree = &volume->tree;
-    if (!journal_replay(&tree->store, &volume->journal, record->generation, record->journal_tail)) {
-        compact_find_journal(volume, &record->journal_tail);
+    int status = journal_replay(&tree->store, &volume->journal, record->generation, record->journal_tail, error);
+    TRY(only_host_failure(status));
+    if (status) {
+        TRY(compact_find_journal(volume, &record->journal_tail, &(bool){0}, error));
         volume->journal_is_broken = true;
-        if (!journal_replay(&tree->store, &volume->journal, record->generation, record->journal_tail))
-            return FAIL(error, EIO, "the journal is malformed");
+        TRY(journal_replay(&tree->store, &volume->journal, record->generation, record->journal_tail, error));
     }
     struct inode root;
-    if (!tree_load_header(tree) || !tree_get_inode(tree, ROOT_UID, &root) || tree->store.failures)
+    if (!tree_load_header(tree) || !tree_get_inode(tree, ROOT_UID, &root) || tree->store.failures) {
+        TRY(only_host_failure(store_check(&tree->store, error)));
         return FAIL(error, EIO, "an index page is damaged");
+    }
     if (strcmp(tree->header.uuid, volume->layout.uuid) != 0 || tree->header.generation != record->generation)
         return FAIL(error, EIO, "the index pages are of another volume or generation");
     store_forget_changes(&tree->store);
@@ -47,13 +52,13 @@ static int load_compact(struct volume *volume, enum index_source source, struct 
     store_open(&volume->tree.store, &pages, volume->record.root_page);
     int status = replay(volume, error);
     volume->tree.store.io = &volume->pages;
-    return status;
+    return status ? status : unnamed_load(volume, error);
 }
 
 static int load_tree(struct volume *volume, struct location location, struct tape_error *error)
 {
     tree_free(&volume->tree);
-    TRY(index_load(&volume->layout, location, &volume->tree, error));
+    TRY(dangling_load_index(&volume->layout, location, &volume->tree, &volume->dangling, error));
     memcpy(volume->layout.uuid, volume->tree.header.uuid, sizeof volume->layout.uuid);
     volume->tree.store.io = &volume->pages;
     volume->source = FROM_TAPE;
@@ -64,9 +69,7 @@ static int load_tree(struct volume *volume, struct location location, struct tap
 /* Whether the data partition can hold no index later than the one that the index partition's points back to. */
 static bool is_surely_newest(const struct volume *volume, const struct last_index *index)
 {
-    struct tape_partition_status data;
-    tape_partition_status(volume->layout.drive, volume->layout.numbers[DATA_PARTITION], &data);
-    return data.objects <= index->header.previous.block + index->blocks + 2;
+    return layout_end(&volume->layout, DATA_PARTITION) <= index->header.previous.block + index->blocks + 2;
 }
 
 static void note_last_indexes(struct volume *volume, const struct last_index last[ROLES])
@@ -87,6 +90,8 @@ static void note_last_indexes(struct volume *volume, const struct last_index las
     record->data_is_behind = !data->at_end || data->header.incremental;
     record->index_is_behind = !index->at_end || !record->copies[INDEX_PARTITION].partition ||
                               index->header.previous.block != record->last_full_block;
+    for (enum role role = 0; role < ROLES; role++)
+        volume->behind_opening[role] = last[role].ends_with_opening ? layout_end(&volume->layout, role) : 0;
 }
 
 static int load_newest_xml(struct volume *volume, struct last_index last[ROLES], struct tape_error *error)
@@ -102,6 +107,8 @@ static int load_newest_xml(struct volume *volume, struct last_index last[ROLES],
                        volume->layout.letters[role]);
             return 0;
         }
+        if (last[role].fault.code == TAPE_HOST_FAILURE)
+            return FAIL(error, TAPE_HOST_FAILURE, "%s", last[role].fault.message);
         record->copies[role] = (struct location){0};
         *(role == INDEX_PARTITION ? &record->index_is_behind : &record->data_is_behind) |= last[role].fault.code != 0;
         if (options->xml_partition && last[role].fault.code)
@@ -116,42 +123,67 @@ static int load_newest_xml(struct volume *volume, struct last_index last[ROLES],
                 fault->message);
 }
 
-static int load_xml(struct volume *volume, struct tape_error *error)
+/* Looks behind each partition's last index, and at what the journal added. */
+static int survey_tape(struct volume *volume, const struct last_index last[ROLES], struct tape_error *error)
 {
-    struct last_index last[ROLES];
-    struct commit_record *record = &volume->record;
-    uint64_t known_tail = record->journal_tail;
-    TRY(layout_read(volume->layout.drive, &volume->options.notifier, &volume->layout, error));
-    for (enum role role = 0; role < ROLES; role++)
-        index_find_last(&volume->layout, role, &last[role]);
-    note_last_indexes(volume, last);
-    int status = load_newest_xml(volume, last, error);
-    for (enum role role = 0; role < ROLES; role++)
-        header_free(&last[role].header);
-    TRY(status);
-    record->generation = volume->tree.header.generation;
-    volume->journal_is_broken =
-        !compact_find_journal(volume, &record->journal_tail) || record->journal_tail < known_tail;
-    if (record->data_is_behind && !record->journal_tail && !last[DATA_PARTITION].fault.code &&
-        !last[DATA_PARTITION].at_end)
-        notify(&volume->options.notifier, "the tape has data behind its last index that no file refers to; 'reelfs "
-                                          "check --repair --lost-found' keeps it as files");
-    return replay(volume, error);
+    const struct commit_record *record = &volume->record;
+    const struct last_index *index = &last[INDEX_PARTITION];
+    if (record->journal_tail)
+        TRY(dangling_cut_off(&volume->layout, &volume->tree, &volume->dangling, error));
+    TRY(unnamed_load(volume, error));
+    if (!last[DATA_PARTITION].at_end)
+        TRY(unnamed_find(volume, DATA_PARTITION, record->last_full_block, error));
+    if (!index->at_end)
+        TRY(unnamed_find(volume, INDEX_PARTITION, index->fault.code ? 0 : index->header.location.block, error));
+    return 0;
 }
 
+static int load_xml_and_journal(struct volume *volume, struct last_index last[ROLES], struct tape_error *error)
+{
+    struct commit_record *record = &volume->record;
+    uint64_t known_tail = record->journal_tail;
+    bool is_whole;
+    TRY(layout_read(volume->layout.drive, &volume->options.notifier, &volume->layout, error));
+    for (enum role role = 0; role < ROLES; role++)
+        TRY(index_find_last(&volume->layout, role, &last[role], error));
+    note_last_indexes(volume, last);
+    TRY(load_newest_xml(volume, last, error));
+    const struct index_header *header = &volume->tree.header;
+    if (last[DATA_PARTITION].header.incremental && header->location.partition == volume->layout.letters[DATA_PARTITION])
+        record->last_full_block = header->previous.block;
+    record->generation = header->generation;
+    TRY(compact_find_journal(volume, &record->journal_tail, &is_whole, error));
+    volume->journal_is_broken = !is_whole || record->journal_tail < known_tail;
+    TRY(replay(volume, error));
+    return survey_tape(volume, last, error);
+}
+
+static int load_xml(struct volume *volume, struct tape_error *error)
+{
+    struct last_index last[ROLES] = {0};
+    int status = load_xml_and_journal(volume, last, error);
+    for (enum role role = 0; role < ROLES; role++)
+        header_free(&last[role].header);
+    return status;
+}
+
+/* A copy is passed over only if it is damaged. One that the host cannot read may be the only one that is current. */
 static int load_newest(struct volume *volume, struct tape_error *error)
 {
     const struct volume_options *options = &volume->options;
     if (options->source)
         return options->source == FROM_TAPE ? load_xml(volume, error) : load_compact(volume, options->source, error);
-    struct tape_error in_memory, in_separators;
-    if (!load_compact(volume, FROM_MEMORY, &in_memory))
-        return 0;
+    int status = load_compact(volume, FROM_MEMORY, error);
+    if (!status || status == -TAPE_HOST_FAILURE)
+        return status;
+    struct tape_error in_memory = *error;
     volume->compact_is_stale = true;
-    if (!load_compact(volume, FROM_SEPARATORS, &in_separators)) {
+    status = load_compact(volume, FROM_SEPARATORS, error);
+    if (!status)
         notify(&options->notifier, "%s; reading the index from the separators", in_memory.message);
-        return 0;
-    }
+    if (!status || status == -TAPE_HOST_FAILURE)
+        return status;
+    struct tape_error in_separators = *error;
     TRY(load_xml(volume, error));
     if (in_memory.code == ENODATA)
         notify(&options->notifier, "the tape has no compact index; reading the XML index from the tape");
@@ -181,10 +213,38 @@ static int load(struct volume *volume, struct tape_error *error)
         return load_tree(volume, location, error);
     }
     int status = load_newest(volume, error);
-    if (!options->salvage || status == -EMEDIUMTYPE || (!status && !walk_all(&volume->tree, error)))
+    if (!status && options->salvage)
+        status = walk_all(&volume->tree, error);
+    if (!status || !options->salvage || status == -EMEDIUMTYPE || status == -TAPE_HOST_FAILURE)
         return status;
     TRY(layout_read(volume->layout.drive, &options->notifier, &volume->layout, error));
     return lost_found_replace_index(volume, error);
+}
+
+/* What survey_tape does for the XML, where a compact index leaves room for doubt. Release 1.0.0 made one even for an
+ * imported volume whose data partition had lost its end. */
+static int survey_compact(struct volume *volume, struct tape_error *error)
+{
+    const struct volume_options *options = &volume->options;
+    if (options->generation || volume->salvaged)
+        return 0;
+    if (options->salvage || (!options->read_only && !volume->record.copies[DATA_PARTITION].partition))
+        TRY(only_host_failure(dangling_cut_off(&volume->layout, &volume->tree, &volume->dangling, error)));
+    if (options->salvage && volume->journal_is_broken)
+        TRY(unnamed_find(volume, DATA_PARTITION, volume->record.last_full_block, error));
+    return 0;
+}
+
+static void report_findings(const struct volume *volume)
+{
+    const struct tape_notifier *notifier = &volume->options.notifier;
+    if (volume->dangling.found)
+        notify(notifier, "the index points past the end of the data, so some files are lost in part; 'reelfs check' "
+                         "names them");
+    if (volume->unnamed_count && (volume->has_new_unnamed || !volume->options.read_only))
+        notify(notifier,
+               "the tape has data%s that no file refers to; 'reelfs check --repair --lost-found' keeps it as files",
+               volume->has_new_unnamed ? " behind its last index" : "");
 }
 
 static void report_interruption(const struct volume *volume)
@@ -231,24 +291,39 @@ static int adopt_placement(struct volume *volume, const struct placement *placem
     return 0;
 }
 
+/* What the opening found goes on the tape before any new data, which would hide it. */
+static int record_findings(struct volume *volume, struct tape_error *error)
+{
+    volume->uncommitted = volume->dangling.found || volume->has_new_unnamed;
+    if (volume->dangling.index_reach)
+        return volume_finish(volume, error);
+    if (!volume->uncommitted && !volume->compact_is_stale)
+        return 0;
+    int status = volume_write_index(volume, error);
+    return status == -ENOSPC ? 0 : status;
+}
+
 static int prepare_for_changes(struct volume *volume, struct tape_error *error)
 {
+    struct commit_record *record = &volume->record;
     struct tape_cartridge_status cartridge;
     tape_cartridge_status(volume->layout.drive, &cartridge);
     volume->first_new_uid = cartridge.write_once ? volume->tree.header.highest_uid + 1 : 0;
-    volume->unindexed |= volume->record.journal_tail || volume->record.data_is_behind || volume->journal_is_broken;
+    record->data_is_behind |= volume->dangling.found || volume->has_new_unnamed;
+    volume->unindexed |= record->journal_tail || record->data_is_behind || volume->journal_is_broken;
     volume->tree.store.journaling = true;
     tree_remove_orphans(&volume->tree);
+    TRY(only_host_failure(store_check(&volume->tree.store, error)));
     if (volume->refusal.code)
         return 0;
-    /* A repair looks behind the last index for data, so it must come before any new one. */
-    if (volume->compact_is_stale && !volume->options.salvage && volume_write_index(volume, error) &&
-        error->code != ENOSPC)
-        return error_status(error);
-    volume_note_if_full(volume);
-    return volume->options.placement && !volume->refusal.code
-               ? adopt_placement(volume, volume->options.placement, error)
-               : 0;
+    if (volume->has_new_unnamed)
+        TRY(unnamed_save(volume, error));
+    /* A repair or a rollback writes its own index, and no data. */
+    if (!volume->options.salvage)
+        TRY(record_findings(volume, error));
+    TRY(volume_note_if_full(volume, error));
+    return volume->options.placement && !volume->is_full ? adopt_placement(volume, volume->options.placement, error)
+                                                         : 0;
 }
 
 struct volume *volume_create_empty(struct tape_drive *drive, const struct volume_options *options)
@@ -270,7 +345,10 @@ int volume_open(struct tape_drive *drive, const struct volume_options *options, 
 {
     struct volume *volume = volume_create_empty(drive, options);
     int status = load(volume, error);
+    if (!status)
+        status = survey_compact(volume, error);
     if (!status) {
+        report_findings(volume);
         report_interruption(volume);
         find_refusal(volume);
         status = prepare_for_changes(volume, error);
@@ -289,5 +367,6 @@ void volume_free(struct volume *volume)
     tree_free(&volume->tree);
     uid_map_free(&volume->holds);
     uid_map_free(&volume->placeable);
+    free(volume->unnamed);
     free(volume);
 }

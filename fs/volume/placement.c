@@ -1,10 +1,16 @@
 #include "fs/volume/placement.h"
 
+#include "fs/volume/dangling.h"
 #include "fs/volume/data.h"
+#include "fs/volume/indexes.h"
 #include "fs/volume/room.h"
 #include "index/contents.h"
+#include "index/timestamp.h"
 #include "index/walk.h"
 #include "tapecore/base/fail.h"
+
+/* More than any index partition has had in files. */
+#define MAX_PADDING ((uint64_t)1 << 22)
 
 /* The copy has the same extents as the original, so a journal applies to the XML of either partition. One that cannot
  * be read stays where it is. */
@@ -18,8 +24,10 @@ static int copy_extent(struct volume *volume, struct inode *inode, struct extent
     for (uint64_t done = 0; done < extent.size; done += layout->block_size) {
         size_t size = MIN(extent.size - done, layout->block_size);
         if (data_read_extent(volume, extent_from(extent, extent.file_offset + done, layout->block_size), block, size,
-                             error))
+                             error)) {
+            notify(&volume->options.notifier, "a file is not copied to the index partition: %s", error->message);
             return 0;
+        }
         TRY(tape_locate(layout->drive, partition, TAPE_END, error));
         TRY(tape_write(layout->drive, block, size, error));
     }
@@ -62,16 +70,97 @@ int placement_copy_files(struct volume *volume, uint64_t room, struct tape_error
     return tape_locate(volume->layout.drive, volume->layout.numbers[INDEX_PARTITION], TAPE_END, error);
 }
 
-bool placement_in_use(struct volume *volume)
+struct survey {
+    const struct layout *layout;
+    uint64_t reach;
+    int status;
+    struct tape_error *error;
+};
+
+static int add_reach(struct survey *survey, struct tree *tree)
 {
-    struct walk walk;
-    struct tape_error damage;
-    bool found = false;
-    for (walk_start(&walk, &volume->tree, ROOT_UID); !found && walk_next(&walk);) {
-        struct extent extent;
-        for (uint64_t offset = 0; !found && tree_next_extent(&volume->tree, walk.inode.uid, offset, &extent);
-             offset = extent.file_offset + extent.size)
-            found = extent.start.partition == volume->layout.letters[INDEX_PARTITION];
+    uint64_t reach[ROLES];
+    TRY(extents_reach(survey->layout, tree, reach, survey->error));
+    survey->reach = MAX(survey->reach, reach[INDEX_PARTITION]);
+    return 0;
+}
+
+static bool survey_generation(void *context, const struct index_header *header)
+{
+    struct survey *survey = context;
+    struct tree tree;
+    int status = index_load(survey->layout, header->location, &tree, survey->error);
+    survey->status = only_host_failure(status ? status : add_reach(survey, &tree));
+    tree_free(&tree);
+    return !survey->status;
+}
+
+/* The block after the last that is, or was, a file's. Without the partition's own index only the generations tell. */
+static int find_kept_end(struct volume *volume, uint64_t *end, struct tape_error *error)
+{
+    struct survey survey = {.layout = &volume->layout, .reach = volume->dangling.index_reach, .error = error};
+    if (volume->record.index_slot != TAPE_END) {
+        *end = MAX(survey.reach, volume->record.index_slot);
+        return 0;
     }
-    return walk_end(&walk, &damage) || found;
+    TRY(add_reach(&survey, &volume->tree));
+    TRY(indexes_visit(&volume->layout, DATA_PARTITION, survey_generation, &survey, error));
+    *end = survey.reach;
+    for (size_t i = 0; i < volume->unnamed_count; i++)
+        if (volume->unnamed[i].role == INDEX_PARTITION)
+            *end = MAX(*end, volume->unnamed[i].end);
+    return survey.status;
+}
+
+static int erase_index(struct volume *volume, struct tape_error *error)
+{
+    const struct layout *layout = &volume->layout;
+    uint64_t slot = volume->record.index_slot;
+    struct label label;
+    if (slot < LABEL_BLOCKS || slot == TAPE_END)
+        return FAIL(error, ENODATA, "the index partition does not end with an index");
+    TRY(label_read(layout->drive, layout->numbers[INDEX_PARTITION], &label, error));
+    TRY(tape_locate(layout->drive, layout->numbers[INDEX_PARTITION], slot, error));
+    return tape_erase(layout->drive, error);
+}
+
+static int start_anew(struct volume *volume, struct tape_error *error)
+{
+    const struct layout *layout = &volume->layout;
+    struct label label;
+    int status = label_read(layout->drive, layout->numbers[DATA_PARTITION], &label, error);
+    TRY(only_host_failure(status));
+    if (status)
+        label = (struct label){.creator = LTFS_CREATOR, .formatted = timestamp_now(), .compression = true};
+    volume->behind_opening[INDEX_PARTITION] = 0;
+    return label_write(layout, INDEX_PARTITION, label, error);
+}
+
+/* Filemarks take the numbers of blocks that are gone, so that an earlier generation finds no data there. */
+static int pad_to(const struct layout *layout, uint64_t end, struct tape_error *error)
+{
+    struct tape_position position = tape_tell(layout->drive);
+    uint64_t count = end - MIN(end, position.object);
+    if (count > MAX_PADDING || 2 * count * tape_record_cost(0) > tape_room(layout->drive, position.partition, 0))
+        return 0;
+    while (count--)
+        TRY(tape_write_filemark(layout->drive, error));
+    return 0;
+}
+
+/* A damaged partition starts anew if it has only a label in front of its index. One that may have files keeps them and
+ * is appended to. */
+int placement_make_way(struct volume *volume, struct tape_error *error)
+{
+    const struct layout *layout = &volume->layout;
+    uint64_t kept_end;
+    TRY(find_kept_end(volume, &kept_end, error));
+    int status = volume->first_new_uid ? 0 : erase_index(volume, error);
+    TRY(only_host_failure(status));
+    bool may_have_files =
+        kept_end > LABEL_BLOCKS || (volume->record.index_slot == TAPE_END && volume->tree.header.placement.size);
+    if (status && (!may_have_files || layout_end(layout, INDEX_PARTITION) < LABEL_BLOCKS))
+        TRY(start_anew(volume, error));
+    TRY(tape_locate(layout->drive, layout->numbers[INDEX_PARTITION], TAPE_END, error));
+    return pad_to(layout, kept_end, error);
 }

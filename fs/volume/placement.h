@@ -7,7 +7,8 @@
 /* Appends, within `room`, the files written since the mount that the policy takes, and points their extents there. */
 int placement_copy_files(struct volume *volume, uint64_t room, struct tape_error *error);
 
-/* Whether any file has data in the index partition. */
-bool placement_in_use(struct volume *volume);
+/* Goes to where the index partition's next files and index belong: behind every block that any generation may name. If
+ * the host fails, the partition is as it was. */
+int placement_make_way(struct volume *volume, struct tape_error *error);
 
 #endif

@@ -1,5 +1,7 @@
+#include "fs/volume/dangling.h"
 #include "fs/volume/indexes.h"
 #include "fs/volume/room.h"
+#include "fs/volume/unnamed.h"
 #include "tapecore/base/fail.h"
 
 static int roll_back(struct volume *volume, struct tree *old, struct tape_error *error)
@@ -8,6 +10,10 @@ static int roll_back(struct volume *volume, struct tree *old, struct tape_error 
         return FAIL(
             error, EPERM,
             "a write-once cartridge cannot be rolled back; mount it with -o generation=N to read an earlier state");
+    TRY(volume_check_changeable(volume, error));
+    /* What only the journal has becomes a generation first, so that the rollback can be undone. */
+    if (volume->unindexed)
+        TRY(volume_finish(volume, error));
     char *message = xasprintf("Rollback to generation %ju", (uintmax_t)old->header.generation);
     header_set_text(&old->header.comment, message);
     free(message);
@@ -18,8 +24,10 @@ static int roll_back(struct volume *volume, struct tree *old, struct tape_error 
     struct tree current = volume->tree;
     volume->tree = *old;
     *old = current;
-    TRY(volume_begin_change(volume, 0, error));
-    volume->has_message = true;
+    TRY(unnamed_save(volume, error));
+    /* No program has been told that this will work, so the index is tried in whatever room there is. */
+    TRY(volume_check_index_may_fit(volume, error));
+    volume->unindexed = volume->has_message = true;
     return volume_finish(volume, error);
 }
 
@@ -29,15 +37,16 @@ int volume_rollback(struct tape_drive *drive, uint64_t generation, const struct 
     struct layout layout;
     struct location location;
     struct tree old;
+    struct dangling dangling = {0};
     struct volume *volume = NULL;
     TRY(layout_read(drive, notifier, &layout, error));
     TRY(index_find_generation(&layout, generation, &location, error));
-    int status = index_load(&layout, location, &old, error);
+    int status = dangling_load_index(&layout, location, &old, &dangling, error);
     if (!status)
         status = volume_open(drive, &(struct volume_options){.salvage = true, .notifier = *notifier}, &volume, error);
-    /* What only the journal has becomes a generation first, so that the rollback can be undone. */
-    if (!status)
-        status = volume_write_index(volume, error);
+    if (!status && dangling.found)
+        notify(notifier, "generation %ju points past the end of its data, so some of its files are lost in part",
+               (uintmax_t)generation);
     if (!status)
         status = roll_back(volume, &old, error);
     if (!status)

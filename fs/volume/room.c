@@ -12,6 +12,9 @@
 
 #define WORTHWHILE_BYTES (2 * MIB)
 
+/* Mounts that only remove files, and rollbacks, that a full cartridge is meant to take. */
+#define TIDYING_ROUNDS 16
+
 /* XML has no byte that SLDC must lengthen, but the drive counts each record at its worst until it is compressed. */
 static uint64_t index_cost(const struct volume *volume, uint64_t weight)
 {
@@ -19,9 +22,26 @@ static uint64_t index_cost(const struct volume *volume, uint64_t weight)
     return bound + bound / 64 + volume->layout.block_size / 4;
 }
 
-static uint64_t reserved(const struct volume *volume, uint64_t weight, unsigned margin)
+/* What the next index takes of the data partition, with the data that must go before it. */
+static uint64_t closing_cost(const struct volume *volume, uint64_t weight)
 {
-    return index_cost(volume, weight) + data_pending_cost(volume) + margin * volume->data_set_bytes;
+    return index_cost(volume, weight) + data_pending_cost(volume);
+}
+
+/* Each round of tidying writes an index and pads a data set. A short tape cannot give that much, but an index mostly
+ * takes a small part of its bound. */
+static uint64_t spare_for_rounds(const struct volume *volume, uint64_t weight)
+{
+    uint64_t capacity = volume_capacity(volume, DATA_PARTITION);
+    return MIN(TIDYING_ROUNDS * volume->data_set_bytes, capacity / 8) +
+           MIN(TIDYING_ROUNDS * index_cost(volume, weight), capacity / 256);
+}
+
+/* What a change must leave: room to close the volume, and the reserve, which holds at least one more index. */
+static uint64_t kept_room(const struct volume *volume, uint64_t weight, unsigned margin)
+{
+    uint64_t reserve = index_cost(volume, weight) + spare_for_rounds(volume, weight);
+    return closing_cost(volume, weight) + margin * volume->data_set_bytes + reserve;
 }
 
 static bool data_partition_has(struct volume *volume, uint64_t bytes)
@@ -29,36 +49,56 @@ static bool data_partition_has(struct volume *volume, uint64_t bytes)
     return tape_room(volume->layout.drive, volume->layout.numbers[DATA_PARTITION], bytes) >= bytes;
 }
 
-static uint64_t index_room(struct volume *volume)
+/* Sets volume->index_room. */
+static int measure_index_room(struct volume *volume, struct tape_error *error)
 {
     struct tape_drive *drive = volume->layout.drive;
     struct tape_position slot = {volume->layout.numbers[INDEX_PARTITION], volume->record.index_slot};
     if (volume->index_room)
-        return volume->index_room;
+        return 0;
     /* Behind a bare label the index starts in the first data set, and no tape need move to learn that. */
     struct tape_data_set first = {0};
-    struct tape_error at_end;
+    int status = slot.object == LABEL_BLOCKS ? 0 : tape_data_set_of(drive, slot, &first, error);
+    TRY(only_host_failure(status));
     volume->index_room = tape_room(drive, slot.partition, 0);
-    if (!volume->first_new_uid && (slot.object == LABEL_BLOCKS || !tape_data_set_of(drive, slot, &first, &at_end))) {
+    if (!volume->first_new_uid && !status) {
         uint64_t capacity = volume_capacity(volume, INDEX_PARTITION),
                  kept = (first.number + 1) * volume->data_set_bytes;
         volume->index_room = MAX(volume->index_room, (capacity - MIN(capacity, kept)) / 1024 * 1023);
     }
-    return volume->index_room;
+    return 0;
+}
+
+/* The partition's end is looked up only when the index could come near it. */
+static int check_index_partition(struct volume *volume, uint64_t weight, struct tape_error *error)
+{
+    uint64_t cost = index_cost(volume, weight);
+    if (cost <= tape_room(volume->layout.drive, volume->layout.numbers[INDEX_PARTITION], 0))
+        return 0;
+    TRY(measure_index_room(volume, error));
+    return cost <= volume->index_room
+               ? 0
+               : FAIL(error, ENOSPC, "the index partition is full, so the volume takes no more files");
 }
 
 static int check_room(struct volume *volume, uint64_t weight, uint64_t cost, unsigned margin, struct tape_error *error)
 {
-    if (!data_partition_has(volume, reserved(volume, weight, margin) + cost))
-        return FAIL(error, ENOSPC, "the cartridge is full; what room is left is kept for the index");
-    /* The partition's end is looked up only when the index could come near it. */
-    unsigned partition = volume->layout.numbers[INDEX_PARTITION];
-    if (index_cost(volume, weight) > tape_room(volume->layout.drive, partition, 0) &&
-        index_cost(volume, weight) > index_room(volume))
-        return FAIL(error, ENOSPC, "the index partition is full, so the volume takes no more files");
+    if (!data_partition_has(volume, kept_room(volume, weight, margin) + cost))
+        return FAIL(error, ENOSPC, "the cartridge is full; what room is left is kept for the index and for removals");
+    TRY(check_index_partition(volume, weight, error));
     if (weight && volume->tree.totals.files + volume->tree.totals.directories >= MAX_ENTRIES)
         return FAIL(error, ENOSPC, "the volume has its limit of %ju files and directories", (uintmax_t)MAX_ENTRIES);
     return 0;
+}
+
+static int check_worthwhile(struct volume *volume, struct tape_error *error)
+{
+    return check_room(volume, 0, WORTHWHILE_BYTES, DATA_MARGIN, error);
+}
+
+static int no_room_for_index(struct tape_error *error)
+{
+    return FAIL(error, ENOSPC, "the cartridge is full, and has no room for another index; copy its files to a new one");
 }
 
 static int check_lock(const struct volume *volume, struct tape_error *error)
@@ -71,37 +111,71 @@ static int check_lock(const struct volume *volume, struct tape_error *error)
                                 : "the volume is locked for good");
 }
 
-static int begin(struct volume *volume, uint64_t weight, uint64_t cost, unsigned margin, struct tape_error *error)
+static int check_state(struct volume *volume, struct tape_error *error)
 {
     if (volume->refusal.code) {
         *error = volume->refusal;
         return error_status(error);
     }
-    if (volume->tree.store.failures)
+    if (volume->tree.store.is_damaged)
         return FAIL(error, EIO, "part of the index is damaged in every copy, so nothing more can be changed");
-    TRY(tape_writable(volume->layout.drive, volume->layout.numbers[DATA_PARTITION], error));
+    /* The caller has looked things up to decide on the change, and a page that was not read looks empty. */
+    TRY(store_check(&volume->tree.store, error));
+    return tape_writable(volume->layout.drive, volume->layout.numbers[DATA_PARTITION], error);
+}
+
+int volume_check_changeable(struct volume *volume, struct tape_error *error)
+{
+    TRY(check_lock(volume, error));
+    return check_state(volume, error);
+}
+
+static int begin_growth(struct volume *volume, uint64_t weight, uint64_t cost, unsigned margin,
+                        struct tape_error *error)
+{
+    TRY(volume_check_changeable(volume, error));
+    /* Removals can make room, if it was the index that took it. */
+    if (volume->is_full)
+        TRY(check_worthwhile(volume, error));
+    volume->is_full = false;
     TRY(check_room(volume, weight, cost, margin, error));
+    volume->uncommitted = volume->unindexed = true;
+    return 0;
+}
+
+/* No data was taken unless the reserve was whole, so no commit has a data set to pad out of the last of the room. */
+static int begin_tidying(struct volume *volume, struct tape_error *error)
+{
+    TRY(check_state(volume, error));
+    if (!volume->unindexed && !data_partition_has(volume, closing_cost(volume, 0)))
+        return no_room_for_index(error);
     volume->uncommitted = volume->unindexed = true;
     return 0;
 }
 
 int volume_begin_change(struct volume *volume, uint64_t weight, struct tape_error *error)
 {
-    TRY(check_lock(volume, error));
-    return begin(volume, weight, 0, weight ? METADATA_MARGIN : 1, error);
+    return begin_growth(volume, weight, 0, weight ? METADATA_MARGIN : 1, error);
 }
 
-int volume_begin_write(struct volume *volume, uint64_t size, struct tape_error *error)
+/* Its whole blocks make an extent and may split one, and so may what stays pending. */
+int volume_begin_write(struct volume *volume, const struct inode *inode, uint64_t size, struct tape_error *error)
+{
+    uint64_t records = size / volume->layout.block_size + 2;
+    return begin_growth(volume, 4 * EXTENT_WEIGHT * inode_copies(inode),
+                        tape_record_cost(size) + records * tape_record_cost(0), DATA_MARGIN, error);
+}
+
+int volume_begin_removal(struct volume *volume, struct tape_error *error)
 {
     TRY(check_lock(volume, error));
-    uint64_t records = size / volume->layout.block_size + 2;
-    return begin(volume, 4 * EXTENT_WEIGHT, tape_record_cost(size) + records * tape_record_cost(0), DATA_MARGIN, error);
+    return begin_tidying(volume, error);
 }
 
 int volume_begin_unlocking(struct volume *volume, struct tape_error *error)
 {
     return volume->tree.header.lock_state == PERMANENTLY_LOCKED ? check_lock(volume, error)
-                                                                : begin(volume, 0, 0, 1, error);
+                                                                : begin_tidying(volume, error);
 }
 
 int volume_check_new(const struct volume *volume, uint64_t uid, struct tape_error *error)
@@ -112,14 +186,11 @@ int volume_check_new(const struct volume *volume, uint64_t uid, struct tape_erro
                       "on a write-once cartridge, a file from an earlier mount cannot be changed or removed");
 }
 
-static int check_worthwhile(struct volume *volume, struct tape_error *error)
+int volume_note_if_full(struct volume *volume, struct tape_error *error)
 {
-    return check_room(volume, 0, WORTHWHILE_BYTES, DATA_MARGIN, error);
-}
-
-void volume_note_if_full(struct volume *volume)
-{
-    check_worthwhile(volume, &volume->refusal);
+    int status = check_worthwhile(volume, error);
+    volume->is_full = status == -ENOSPC;
+    return only_host_failure(status);
 }
 
 const char *volume_obstacle(struct volume *volume, struct tape_error *reason)
@@ -130,9 +201,22 @@ const char *volume_obstacle(struct volume *volume, struct tape_error *reason)
     return check_lock(volume, reason) || check_worthwhile(volume, reason) ? reason->message : NULL;
 }
 
-bool volume_has_room_for_indexes(struct volume *volume, unsigned count)
+/* It may use half of what is spare, so that a volume that has just filled up can still be synced. */
+bool volume_has_room_for_extra_index(struct volume *volume)
 {
-    return data_partition_has(volume, reserved(volume, 0, 0) + (count - 1) * reserved(volume, 0, METADATA_MARGIN));
+    return data_partition_has(volume, kept_room(volume, 0, METADATA_MARGIN) - spare_for_rounds(volume, 0) / 2);
+}
+
+bool volume_index_surely_fits(struct volume *volume)
+{
+    return data_partition_has(volume, closing_cost(volume, 0)) &&
+           !check_index_partition(volume, 0, &(struct tape_error){0});
+}
+
+int volume_check_index_may_fit(struct volume *volume, struct tape_error *error)
+{
+    uint64_t first_record = MIN(tree_xml_bound(&volume->tree), volume->layout.block_size);
+    return data_partition_has(volume, tape_record_cost(first_record)) ? 0 : no_room_for_index(error);
 }
 
 uint64_t volume_capacity(const struct volume *volume, enum role role)
@@ -144,7 +228,12 @@ uint64_t volume_capacity(const struct volume *volume, enum role role)
 
 uint64_t volume_available(struct volume *volume, enum role role)
 {
-    uint64_t room = role == INDEX_PARTITION ? index_room(volume)
-                                            : tape_room(volume->layout.drive, volume->layout.numbers[role], UINT64_MAX);
-    return room - MIN(room, role == INDEX_PARTITION ? index_cost(volume, 0) : reserved(volume, 0, DATA_MARGIN));
+    if (role == DATA_PARTITION) {
+        uint64_t room = volume->is_full ? 0 : tape_room(volume->layout.drive, volume->layout.numbers[role], UINT64_MAX);
+        return room - MIN(room, kept_room(volume, 0, DATA_MARGIN));
+    }
+    struct tape_error failure;
+    if (measure_index_room(volume, &failure))
+        notify(&volume->options.notifier, "%s", failure.message);
+    return volume->index_room - MIN(volume->index_room, index_cost(volume, 0));
 }

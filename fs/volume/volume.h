@@ -52,6 +52,18 @@ struct commit_record {
     bool index_is_behind, data_is_behind; /* that partition does not end with the current index */
 };
 
+/* Blocks of a partition, up to but without `end`. */
+struct block_range {
+    enum role role;
+    uint64_t first, end;
+};
+
+/* What was found of extents that point past the end of the data. */
+struct dangling {
+    bool found;
+    uint64_t index_reach; /* the block after the last that they named in the index partition, or 0 */
+};
+
 struct pending_write;
 
 struct volume {
@@ -61,6 +73,12 @@ struct volume {
     struct commit_record record;
     enum index_source source;
     bool salvaged; /* the tree is what `salvage` put together */
+
+    struct dangling dangling;
+    struct block_range *unnamed; /* where data lies that no index names */
+    size_t unnamed_count;
+    bool has_new_unnamed;           /* the index on the tape does not list them all */
+    uint64_t behind_opening[ROLES]; /* if the partition was found to end with a filemark that closes no index; else 0 */
 
     struct page_io pages, journal;
     bool use_cells;
@@ -72,6 +90,7 @@ struct volume {
     double committed_s, indexed_s;
 
     struct tape_error refusal; /* has a code if nothing may change */
+    bool is_full;              /* when it was opened: it takes only removals */
     uint64_t data_set_bytes;
     uint64_t index_room;    /* 0 until it is needed */
     uint64_t first_new_uid; /* on a write-once cartridge, files before it cannot change; else 0 */
@@ -105,7 +124,8 @@ int volume_commit(struct volume *volume, struct tape_error *error);
 /* Also writes a new generation's XML in the data partition, if anything has changed. */
 int volume_write_index(struct volume *volume, struct tape_error *error);
 
-/* Leaves a complete LTFS volume, with the current index at the end of both partitions. */
+/* Leaves a complete LTFS volume, with the current index at the end of both partitions. If the host cannot read what
+ * that takes, this and volume_write_index commit the changes all the same, and fail. */
 int volume_finish(struct volume *volume, struct tape_error *error);
 
 /* Commits what is due. Call it about once a second, with a monotonic time. */

@@ -4,6 +4,7 @@
 #include "fs/volume/files.h"
 #include "fs/volume/ltfs_xattrs.h"
 #include "fs/volume/room.h"
+#include "fs/volume/unnamed.h"
 #include "index/names.h"
 #include "index/timestamp.h"
 #include "index/weights.h"
@@ -14,6 +15,8 @@
 
 bool xattr_suits(const char *name, uint32_t mode)
 {
+    if (strcmp(name, UNNAMED_XATTR) == 0)
+        return false;
     return strlen(name) <= XATTR_NAME_MAX && (S_ISREG(mode) || S_ISDIR(mode) || !starts_with(name, USER_PREFIX));
 }
 
@@ -40,17 +43,14 @@ int volume_list_xattrs(struct volume *volume, uint64_t uid, bool privileged, str
         if (xattr_suits(xattr.name, inode.mode) && !ltfs_xattr_is_computed(xattr.name) &&
             (privileged || !starts_with(xattr.name, "trusted.")))
             put_bytes(names, xattr.name, strlen(xattr.name) + 1);
-    return volume->tree.store.failures == failures ? 0 : volume_missing(volume, EIO, error);
+    return store_check_since(&volume->tree.store, failures, error);
 }
 
-static int begin_change(struct volume *volume, uint64_t uid, uint64_t weight, struct inode *inode,
-                        struct tape_error *error)
+static int get_inode_to_change(struct volume *volume, uint64_t uid, struct inode *inode, struct tape_error *error)
 {
     TRY(volume_get_inode(volume, uid, inode, error));
-    if (!S_ISDIR(inode->mode))
-        TRY(volume_check_new(volume, uid, error));
     inode->changed = timestamp_now();
-    return volume_begin_change(volume, weight * (S_ISDIR(inode->mode) ? 1 : inode->links), error);
+    return S_ISDIR(inode->mode) ? 0 : volume_check_new(volume, uid, error);
 }
 
 static int check_name(const char *name, struct tape_error *error)
@@ -77,7 +77,8 @@ int volume_set_xattr(struct volume *volume, uint64_t uid, const char *name, stru
         return volume_missing(volume, exists ? EEXIST : ENODATA, error);
     if (value.left > MAX_XATTR_BYTES)
         return FAIL(error, E2BIG, "an attribute's value has at most %zu bytes", MAX_XATTR_BYTES);
-    TRY(begin_change(volume, uid, xattr_weight(name, value), &inode, error));
+    TRY(get_inode_to_change(volume, uid, &inode, error));
+    TRY(volume_begin_change(volume, xattr_weight(name, value) * inode_copies(&inode), error));
     if (strcmp(name, ACCESS_ACL) == 0) {
         volume_adopt(volume, &inode);
         acl_set(&volume->tree, &inode, value);
@@ -85,19 +86,21 @@ int volume_set_xattr(struct volume *volume, uint64_t uid, const char *name, stru
         tree_set_xattr(&volume->tree, &inode, name, value);
     }
     tree_put_inode(&volume->tree, &inode);
-    return 0;
+    return store_check(&volume->tree.store, error);
 }
 
 int volume_remove_xattr(struct volume *volume, uint64_t uid, const char *name, struct tape_error *error)
 {
     struct inode inode;
     struct cursor old;
-    if (ltfs_xattr_is_computed(name))
+    if (ltfs_xattr_is_computed(name) || strcmp(name, UNNAMED_XATTR) == 0)
         return FAIL(error, EACCES, "%s is LTFS's own, and cannot be removed", name);
     if (!tree_get_xattr(&volume->tree, uid, name, &old))
-        return starts_with(name, "system.posix_acl_") ? 0 : volume_missing(volume, ENODATA, error);
-    TRY(begin_change(volume, uid, 0, &inode, error));
+        return starts_with(name, "system.posix_acl_") ? store_check(&volume->tree.store, error)
+                                                      : volume_missing(volume, ENODATA, error);
+    TRY(get_inode_to_change(volume, uid, &inode, error));
+    TRY(volume_begin_removal(volume, error));
     tree_remove_xattr(&volume->tree, &inode, name);
     tree_put_inode(&volume->tree, &inode);
-    return 0;
+    return store_check(&volume->tree.store, error);
 }

@@ -20,6 +20,12 @@ static inline int error_status(const struct tape_error *error)
     return error->code > 0 ? -error->code : -EIO;
 }
 
+/* For a caller that works around damage to the tape: 0, unless it was the host that failed. */
+static inline int only_host_failure(int status)
+{
+    return status == -TAPE_HOST_FAILURE ? status : 0;
+}
+
 /* Each fills the error and gives the negative code to return. */
 #define FAIL(error, code, ...) (error_format(error, code, __VA_ARGS__), -(code))
 #define FAIL_ERRNO(error, ...) (error_format_errno(error, __VA_ARGS__), error_status(error))

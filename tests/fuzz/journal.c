@@ -13,7 +13,8 @@ bool fuzz_input(struct cursor input)
     shelf_from_input(&shelf, input);
     sample_tree(&tree, 0, 6);
     tree.store.io = &shelf.io;
-    bool whole = journal_replay(&tree.store, &shelf.io, GENERATION, shelf.count) && exercise(&tree);
+    bool whole =
+        !journal_replay(&tree.store, &shelf.io, GENERATION, shelf.count, &(struct tape_error){0}) && exercise(&tree);
     tree_free(&tree);
     shelf_free(&shelf);
     return whole;

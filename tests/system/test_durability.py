@@ -218,6 +218,13 @@ class FullCartridge(VolumeCase):
         self.assertEqual(self.json("dump", self.image), before)
         self.assert_complete()
 
+    def test_fallocate_refuses_what_cannot_fit(self):
+        self.format("--capacity", "100M")
+        with open(self.mount() / "file", "wb") as file:
+            self.assert_fails(errno.ENOSPC, os.posix_fallocate, file.fileno(), 0, 100 * MIB)
+            os.posix_fallocate(file.fileno(), 100 * MIB, 10 * MIB)
+        self.assertEqual((self.mnt / "file").stat().st_size, 110 * MIB)
+
     def test_syncs_and_a_crash_leave_room_for_the_index(self):
         self.format("--capacity", "64M", "--modulation", "none")
         self.mount()

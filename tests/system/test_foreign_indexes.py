@@ -134,12 +134,23 @@ class Increments(InterchangeCase):
         self.import_tape(self.tape)
         self.assertEqual(self.files(), {"cut": b"on", "emptied": bytes(3)})
 
-    def test_chain_that_does_not_lead_back_is_refused(self):
+    def test_increment_applies_to_the_newest_full_index_whatever_it_points_back_to(self):
         self.start()
-        self.last = ("b", len(self.tape.partitions["b"]) + 1)
+        stale = self.tape.last_full
+        self.tape.add_index(directory("", 1, [file("kept", 2, 3, [extent(4, 3, 0)])]), partitions="b", generation=2)
+        self.tape.last_full = stale
+        self.increment(3, file("first", 3))
+        self.last = None
+        self.increment(4, file("second", 4))
+        self.import_tape(self.tape)
+        for options in ("ro", None, "ro"):
+            self.assertEqual(self.files(options), {"kept": b"one", "first": b"", "second": b""})
+
+    def test_increment_without_a_full_index_before_it_is_refused(self):
+        self.tape, self.last = HandMadeTape(version="2.5.0"), None
         self.increment(2, file("f", 2))
         self.import_tape(self.tape)
-        self.refused("index", self.image, saying="does not point back")
+        self.refused("index", self.image, saying="no full index")
 
 
 class Limits(InterchangeCase):

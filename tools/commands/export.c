@@ -128,7 +128,11 @@ static void warn_of_obstacles(const struct exporting *job)
 {
     struct volume *volume;
     struct tape_error error;
-    if (volume_open(job->cartridge.drive, &(struct volume_options){.read_only = true}, &volume, &error))
+    int status = volume_open(job->cartridge.drive, &(struct volume_options){.read_only = true}, &volume, &error);
+    if (status == -TAPE_HOST_FAILURE)
+        say("%s: every block is exported, but whether the volume was unmounted is not known: %s", job->image,
+            error.message);
+    if (status)
         return;
     const struct commit_record *record = &volume->record;
     const char *remedy = job->cartridge.is_live ? "unmount it" : "run 'reelfs check --repair'";

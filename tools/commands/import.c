@@ -138,6 +138,7 @@ static int add_compact_index(const struct import *import, struct tape_drive *dri
             drive,
             &(struct volume_options){.read_only = true, .source = FROM_TAPE, .notifier = notifier_for(import->image)},
             &volume, error)) {
+        TRY(only_host_failure(error_status(error)));
         if (error->code == EMEDIUMTYPE)
             say("%s: %s", import->image, error->message);
         else
@@ -145,7 +146,7 @@ static int add_compact_index(const struct import *import, struct tape_drive *dri
         return 0;
     }
     int status = 0;
-    if (!volume->record.data_is_behind) {
+    if (!volume->record.data_is_behind && !volume->dangling.found && !volume->has_new_unnamed) {
         status = compact_write_pages(volume, error);
         status = status ? status : compact_commit(volume, error);
     }

@@ -46,13 +46,15 @@ static bool is_incremental(const json_t *row)
 }
 
 /* The copies of one generation share a row. */
-static void add_generations(json_t *list, const struct layout *layout)
+static int add_generations(json_t *list, const struct layout *layout, struct tape_error *error)
 {
     struct history history = {0};
-    for (enum role role = 0; role < ROLES; role++)
-        indexes_visit(layout, role, note_index, &history);
+    int status = 0;
+    for (enum role role = 0; !status && role < ROLES; role++)
+        status = indexes_visit(layout, role, note_index, &history, error);
     if (!history.found)
-        return;
+        return status ? status
+                      : FAIL(error, EIO, "no index on the tape can be read; 'reelfs check' says what can be saved");
     qsort(history.found, history.count, sizeof *history.found, newest_first);
     json_t *last = NULL;
     for (const struct found *found = history.found; found < history.found + history.count; found++) {
@@ -63,17 +65,19 @@ static void add_generations(json_t *list, const struct layout *layout)
         json_decref(found->row);
     }
     free(history.found);
+    return status;
 }
 
 /* A volume that does not open still has a history, which is then what its owner needs most. */
-static void add_journal(json_t *report, const struct cartridge *cartridge)
+static int add_journal(json_t *report, const struct cartridge *cartridge, struct tape_error *error)
 {
     struct volume *volume;
-    struct tape_error error;
     json_object_set_new(report, "journal", json_null());
-    if (volume_open(cartridge->drive, &(struct volume_options){.read_only = true}, &volume, &error)) {
+    int status = volume_open(cartridge->drive, &(struct volume_options){.read_only = true}, &volume, error);
+    TRY(only_host_failure(status));
+    if (status) {
         say("%s: the newest state cannot be read; 'reelfs check' says why", cartridge->path);
-        return;
+        return 0;
     }
     if (volume->record.journal_tail) {
         json_t *journal = json_add_object(report, "journal");
@@ -81,6 +85,7 @@ static void add_journal(json_t *report, const struct cartridge *cartridge)
         json_set_number(journal, "files", volume->tree.totals.files);
     }
     volume_free(volume);
+    return 0;
 }
 
 static void print_generation(const json_t *row)
@@ -121,12 +126,8 @@ static int read_history(struct cartridge *cartridge, const char *path, json_t *r
     TRY(cartridge_load(cartridge, path, (struct tape_load_options){.read_only = true, .tolerance = TAPE_SALVAGE},
                        error));
     TRY(layout_read(cartridge->drive, &notifier, &layout, error));
-    json_t *list = json_add_list(report, "generations");
-    add_generations(list, &layout);
-    if (!json_array_size(list))
-        return FAIL(error, EIO, "no index on the tape can be read; 'reelfs check' says what can be saved");
-    add_journal(report, cartridge);
-    return 0;
+    TRY(add_generations(json_add_list(report, "generations"), &layout, error));
+    return add_journal(report, cartridge, error);
 }
 
 static int run(const struct arguments *arguments)

@@ -87,10 +87,10 @@ static int perform(const struct arguments *arguments, struct job *job)
 {
     if (load(job))
         return failed(job);
-    if (option_given(arguments, "list-rollback-points")) {
-        print_rollback_points(&job->layout, option_given(arguments, "full-index-info"));
-        return CHECK_CLEAN;
-    }
+    if (option_given(arguments, "list-rollback-points"))
+        return print_rollback_points(&job->layout, option_given(arguments, "full-index-info"), &job->error)
+                   ? failed(job)
+                   : CHECK_CLEAN;
     if (!job->generation)
         return check(job, option_given(arguments, "full-recovery"));
     return option_given(arguments, "rollback") && !option_given(arguments, "no-rollback") ? roll_back(job)

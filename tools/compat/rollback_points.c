@@ -1,6 +1,7 @@
 #include "tools/compat/rollback_points.h"
 
 #include "fs/volume/indexes.h"
+#include "tapecore/base/fail.h"
 #include "tools/cli/output.h"
 
 #define INDENT "            "
@@ -71,9 +72,10 @@ static bool print_point(void *context, const struct index_header *header)
     return true;
 }
 
-void print_rollback_points(const struct layout *layout, bool in_full)
+int print_rollback_points(const struct layout *layout, bool in_full, struct tape_error *error)
 {
     printf("Generation: Date       Time               Zone     SelfPtr->BackPtr (Part, Pos)\n");
     for (enum role role = 0; role < ROLES; role++)
-        indexes_visit(layout, role, print_point, &(struct listing){layout, in_full});
+        TRY(indexes_visit(layout, role, print_point, &(struct listing){layout, in_full}, error));
+    return 0;
 }

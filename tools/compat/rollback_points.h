@@ -5,6 +5,6 @@
 #include "fs/volume/layout.h"
 
 /* Every readable index, newest first. */
-void print_rollback_points(const struct layout *layout, bool in_full);
+int print_rollback_points(const struct layout *layout, bool in_full, struct tape_error *error);
 
 #endif

@@ -71,7 +71,10 @@ static int check_overwrite(struct tape_device *device, struct tape_error *error)
 {
     if (device->use != DEVICE_WRITE)
         return FAIL(error, EBADF, "the tape was opened for reading only");
-    if (!device->may_overwrite && holds_ltfs_volume(device->cartridge.drive))
+    bool holds_volume = false;
+    if (!device->may_overwrite)
+        TRY(holds_ltfs_volume(device->cartridge.drive, &holds_volume, error));
+    if (holds_volume)
         return FAIL(error, EPERM,
                     "it holds an LTFS volume, which this would destroy; give --force, or use a tape made with "
                     "'reelfs format --raw'");

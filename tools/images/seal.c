@@ -82,7 +82,10 @@ static int survey(struct sealer *sealer)
     struct tape_cartridge_status status;
     tape_cartridge_status(sealer->drive, &status);
     sealer->partitions = status.partitions;
-    sealer->first_partition = !status.write_once && holds_ltfs_volume(sealer->drive);
+    bool holds_volume = false;
+    if (!status.write_once)
+        TRY(holds_ltfs_volume(sealer->drive, &holds_volume, sealer->error));
+    sealer->first_partition = holds_volume;
     sealer->data_set_bytes = status.data_set_bytes;
     for (unsigned i = sealer->first_partition; i < sealer->partitions; i++) {
         struct tape_partition_status partition;

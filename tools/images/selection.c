@@ -96,9 +96,11 @@ int select_files(struct tree *tree, const char *pattern, selection_visitor *visi
     buffer_free(&path);
     free(steps);
     free(names);
-    if (status || search.matches)
+    TRY(status);
+    status = store_check_since(&tree->store, failures, error);
+    if (search.matches || status == -TAPE_HOST_FAILURE)
         return status;
-    if (tree->store.failures != failures)
+    if (status)
         return FAIL(error, EIO, "%.200s may be in a part of the index that is lost; try 'reelfs check'", pattern);
     return FAIL(error, ENOENT, "%.200s is not in the volume; 'reelfs ls -R' lists what is", pattern);
 }

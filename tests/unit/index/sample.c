@@ -3,18 +3,19 @@
 #include "index/contents.h"
 #include "index/xml_reader.h"
 #include "index/xml_writer.h"
+#include "tapecore/base/fail.h"
 #include "tapecore/base/random.h"
 
 #include <stdio.h>
 
-static bool shelf_read(void *context, uint64_t address, struct cursor *payload)
+static int shelf_read(void *context, uint64_t address, struct cursor *payload, struct tape_error *error)
 {
     struct shelf *shelf = context;
     if (!address || address > shelf->count)
-        return false;
+        return FAIL(error, EIO, "the shelf has no such page");
     shelf->reads++;
     *payload = cursor_over(shelf->payloads[address - 1].data, shelf->payloads[address - 1].size);
-    return true;
+    return 0;
 }
 
 static int shelf_write(void *context, const struct buffer *payload, uint64_t *address, struct tape_error *error)

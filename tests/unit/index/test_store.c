@@ -134,8 +134,8 @@ static void pages_and_journal_give_each_committed_state(void **state)
         assert_int_equal(journal_append(&model->store, &model->shelf.io, 3, &tail, &error), 0);
         struct store replayed;
         store_open(&replayed, &model->shelf.io, root);
-        assert_false(journal_replay(&replayed, &model->shelf.io, 4, tail));
-        assert_true(journal_replay(&replayed, &model->shelf.io, 3, tail));
+        assert_int_equal(journal_replay(&replayed, &model->shelf.io, 4, tail, &error), -EIO);
+        assert_int_equal(journal_replay(&replayed, &model->shelf.io, 3, tail, &error), 0);
         assert_matches(model, &replayed);
         store_free(&replayed);
     }

@@ -7,17 +7,23 @@
 #include "tapecore/base/fail.h"
 #include "tapecore/base/random.h"
 
-struct disk *formatted_disk(void)
+struct disk *disk_formatted_as(struct tape_blank blank)
 {
     struct disk *disk = disk_create();
     struct tape_drive *drive;
     struct tape_error error;
-    struct tape_blank blank = {.memory_bytes = TAPE_MIN_MEMORY, .modulation = TAPE_UNMODULATED};
+    blank.memory_bytes = TAPE_MIN_MEMORY;
+    blank.modulation = TAPE_UNMODULATED;
     assert_int_equal(tape_create(&disk->storage, &blank, &error), 0);
     assert_int_equal(tape_load(&disk->storage, &(struct tape_load_options){0}, &drive, &error), 0);
     assert_int_equal(volume_format(drive, &(struct volume_plan){.block_size = 64 * KIB}, &error), 0);
     assert_int_equal(tape_unload(drive, NULL, &error), 0);
     return disk;
+}
+
+struct disk *formatted_disk(void)
+{
+    return disk_formatted_as((struct tape_blank){0});
 }
 
 static void hear(void *said, const char *message)

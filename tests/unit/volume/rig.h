@@ -19,6 +19,7 @@ struct bench {
 };
 
 /* With the least cartridge memory, so that few pages fit in it. */
+struct disk *disk_formatted_as(struct tape_blank blank);
 struct disk *formatted_disk(void);
 
 int bench_mount(struct bench *bench, struct volume_options options);

@@ -1,6 +1,7 @@
-/* Commits that come by the clock, and a mount that loses its index pages. */
+/* Commits that come by the clock, and a mount that loses its index pages or cannot read them for a while. */
 #include "fs/volume/data.h"
 #include "fs/volume/files.h"
+#include "fs/volume/xattrs.h"
 #include "tapecore/base/random.h"
 #include "tapecore/inspect.h"
 #include "tests/unit/volume/rig.h"
@@ -166,6 +167,73 @@ static void a_page_lost_while_the_xml_is_written_falls_back_to_the_one_before(vo
     lose_pages_before(*state, write_an_index);
 }
 
+static int make_change(struct bench *bench, unsigned number)
+{
+    struct volume *volume = bench->volume;
+    struct tape_error *error = &bench->error;
+    struct name name = name_of(number * 37 % MANY), other = name_of((number * 37 + MANY / 2) % MANY);
+    uint64_t uid = ROOT_UID + 1 + number * 37 % MANY;
+    struct inode inode;
+    switch (number % 8) {
+    case 0:
+        return volume_remove(volume, ROOT_UID, name.text, false, error);
+    case 1:
+        return volume_rename(volume, ROOT_UID, name.text, ROOT_UID, other.text, 0, error);
+    case 2:
+        return volume_link(volume, ROOT_UID, name.text + 1, uid, &inode, error);
+    case 3:
+        return volume_create(volume, ROOT_UID, name.text + 1, &(struct new_file){.mode = S_IFDIR}, &inode, error);
+    case 4:
+        return volume_write(volume, uid, 1, "bytes", 5, error);
+    case 5:
+        return volume_change(volume, uid, &(struct file_change){.size = &(uint64_t){1}}, &inode, error);
+    case 6:
+        return volume_set_xattr(volume, uid, "user.key", cursor_over("value", 5), 0, error);
+    default:
+        return number % 16 == 15 ? volume_write_index(volume, error) : volume_commit(volume, error);
+    }
+}
+
+/* Each page in turn cannot be read until some change has met that. */
+static void a_change_that_the_host_fails_can_be_made_again(void **state)
+{
+    struct bench *bench = *state;
+    store_many_files(bench);
+    struct disk *start = disk_copy(bench->disk);
+    struct bench reader = {.disk = disk_copy(start)};
+    assert_int_equal(bench_mount(&reader, (struct volume_options){.read_only = true}), 0);
+    assert_int_equal(bench_mount(bench, (struct volume_options){0}), 0);
+    for (unsigned number = 0; number < 16; number++)
+        assert_int_equal(make_change(bench, number), 0);
+    uint32_t expected = bench_digest(bench);
+    unsigned failures = 0;
+    for (struct tape_separator found = {0};
+         !tape_next_separator(reader.drive, 1, found.address + found.image_bytes, &found, &reader.error);) {
+        if (found.kind != TAPE_INDEX_PAGE)
+            continue;
+        struct bench trial = {.disk = disk_copy(start)};
+        assert_int_equal(bench_mount(&trial, (struct volume_options){0}), 0);
+        disk_set_bad_sectors(trial.disk, found.image_offset, found.image_bytes);
+        for (unsigned number = 0; number < 16; number++) {
+            int status = make_change(&trial, number);
+            if (status) {
+                assert_int_equal(status, -TAPE_HOST_FAILURE);
+                failures++;
+                disk_set_bad_sectors(trial.disk, 0, 0);
+                assert_int_equal(make_change(&trial, number), 0);
+            }
+        }
+        disk_set_bad_sectors(trial.disk, 0, 0);
+        assert_null(strstr(buffer_text(&trial.said), "damaged"));
+        assert_int_equal(bench_unmount(&trial), 0);
+        assert_int_equal(disk_digest(trial.disk, FROM_ANY), expected);
+        bench_free(&trial);
+    }
+    assert_true(failures > 5);
+    bench_free(&reader);
+    disk_free(start);
+}
+
 int main(void)
 {
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
@@ -174,6 +242,7 @@ int main(void)
         TEST(sync_by_time_writes_a_generation_only_after_a_change),
         TEST(a_page_lost_under_a_lookup_falls_back_to_the_xml),
         TEST(a_page_lost_while_the_xml_is_written_falls_back_to_the_one_before),
+        TEST(a_change_that_the_host_fails_can_be_made_again),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -19,13 +19,15 @@ struct check {
     struct progress progress;
     json_t *report, *problems, *notes, *lost_data_sets, *lost_files;
     bool partition_damaged[TAPE_MAX_PARTITIONS];
-    bool mendable, beyond_repair;
+    bool mendable, beyond_repair, points_past_end;
+    bool is_barred; /* no repair could write to it, so no problem counts as repairable */
 };
 
 /* A problem that --repair puts right, or one that it cannot. */
 static void add_problem(struct check *check, bool mendable, const char *text)
 {
     json_t *problem = json_add_row(check->problems);
+    mendable &= !check->is_barred;
     json_set_text(problem, "problem", text);
     json_object_set_new(problem, "repairable", json_boolean(mendable));
     *(mendable ? &check->mendable : &check->beyond_repair) = true;
@@ -93,15 +95,25 @@ static int check_tape(struct check *check, struct tape_error *error)
 {
     struct tape_drive *drive = check->cartridge.drive;
     uint64_t data_sets = 0;
+    unsigned flags = 0;
     for (unsigned i = 0; i < check->status.partitions; i++) {
         struct tape_partition_status partition;
         tape_partition_status(drive, i, &partition);
         data_sets += partition.data_sets;
+        flags |= partition.flags;
         if (!(partition.flags & TAPE_WRITE_FAILED))
             continue;
         add_problem(check, true, "the cartridge had a permanent write error");
         if (check->request->repair)
             TRY(tape_set_partition_flags(drive, i, partition.flags & ~(unsigned)TAPE_WRITE_FAILED, error));
+    }
+    /* The tab and the flags can be cleared. Nothing else that keeps a cartridge read-only can. */
+    check->is_barred = !check->status.write_protected && !(flags & (TAPE_WRITE_FAILED | TAPE_PREVENT_WRITE)) &&
+                       tape_protection(drive, 0, error) == -EROFS;
+    if (check->is_barred) {
+        char *text = xasprintf("No repair can write here: %s.", error->message);
+        add_note(check, text);
+        free(text);
     }
     struct tape_health health;
     check->progress = progress_start("checking the tape", data_sets * check->status.data_set_bytes);
@@ -113,9 +125,10 @@ static int check_tape(struct check *check, struct tape_error *error)
     return status;
 }
 
-static void note_loss(void *context, const char *path, uint64_t offset, uint64_t size)
+static void note_loss(void *context, const char *path, uint64_t offset, uint64_t size, bool past_end)
 {
     struct check *check = context;
+    check->points_past_end |= past_end;
     json_t *row = json_add_row(check->lost_files);
     json_set_text(row, "path", path);
     json_set_number(row, "offset", offset);
@@ -143,20 +156,35 @@ static void judge_copies(struct check *check, const struct copy_verdict *verdict
     }
 }
 
-static void check_files(struct check *check, struct volume *volume)
+static void judge_unnamed(struct check *check, const struct volume *volume)
 {
-    struct tape_error damage;
+    for (size_t i = 0; !check->request->lost_found && i < volume->unnamed_count; i++) {
+        const struct block_range *range = &volume->unnamed[i];
+        char *text = xasprintf(
+            "Blocks %c:%ju-%ju hold data that no file refers to; --repair --lost-found keeps it as numbered files.",
+            volume->layout.letters[range->role], (uintmax_t)range->first, (uintmax_t)range->end - 1);
+        add_note(check, text);
+        free(text);
+    }
+}
+
+static int check_files(struct check *check, struct volume *volume, struct tape_error *error)
+{
     const struct commit_record *record = &volume->record;
     json_t *facts = json_add_object(check->report, "volume");
     json_set_number(facts, "generation", volume->tree.header.generation);
     json_set_number(facts, "files", volume->tree.totals.files);
     json_set_number(facts, "bytes", volume->tree.totals.bytes);
     check->progress = progress_start("reading the files", volume->tree.totals.bytes);
-    if (audit_files(volume, &(struct loss_visitor){note_loss, note_progress, check}, &damage))
+    int status = audit_files(volume, &(struct loss_visitor){note_loss, note_progress, check}, error);
+    progress_end(&check->progress);
+    TRY(only_host_failure(status));
+    if (status)
         add_problem(
             check, check->request->lost_found,
             "part of the index is damaged in every copy; --repair --lost-found keeps the data as numbered files");
-    progress_end(&check->progress);
+    if (check->points_past_end)
+        add_problem(check, false, "the index points past the end of the data; those bytes give EIO for good");
     if (json_array_size(check->lost_files))
         add_problem(check, false, "some files are lost in part; 'reelfs extract --salvage' saves the rest of them");
     else if (check->partition_damaged[volume->layout.numbers[DATA_PARTITION]])
@@ -166,6 +194,8 @@ static void check_files(struct check *check, struct volume *volume)
         add_problem(check, true, "the index partition has lost data sets");
     if (!check->request->repair && (record->journal_tail || record->data_is_behind || record->index_is_behind))
         add_note(check, "Other LTFS software needs the index in both partitions, which --repair or a mount writes.");
+    judge_unnamed(check, volume);
+    return 0;
 }
 
 static bool note_generation(void *found, const struct index_header *header)
@@ -175,25 +205,25 @@ static bool note_generation(void *found, const struct index_header *header)
 }
 
 /* An older generation is used only on request. With none left, numbered files are the only way on. */
-static bool judge_lost_index(struct check *check, const struct tape_error *cause)
+static int judge_lost_index(struct check *check, struct tape_error cause, bool *mendable, struct tape_error *error)
 {
     struct layout layout;
-    struct tape_error ignored;
     uint64_t generation = 0;
-    if (!layout_read(check->cartridge.drive, &(struct tape_notifier){0}, &layout, &ignored))
-        indexes_visit(&layout, DATA_PARTITION, note_generation, &generation);
-    bool mendable = !generation || check->request->lost_found;
-    int length = (int)strcspn(cause->message, ";");
+    int status = layout_read(check->cartridge.drive, &(struct tape_notifier){0}, &layout, error);
+    TRY(only_host_failure(status ? status
+                                 : indexes_visit(&layout, DATA_PARTITION, note_generation, &generation, error)));
+    *mendable = !generation || check->request->lost_found;
+    int length = (int)strcspn(cause.message, ";");
     char *text =
         generation
             ? xasprintf("%.*s; --repair --lost-found takes the newest generation that is left, and the data behind it "
                         "as numbered files",
-                        length, cause->message)
+                        length, cause.message)
             : xasprintf("%.*s; no older one is left, and --repair keeps the data as numbered files in lost+found",
-                        length, cause->message);
-    add_problem(check, mendable, text);
+                        length, cause.message);
+    add_problem(check, *mendable, text);
     free(text);
-    return mendable;
+    return 0;
 }
 
 static int check_volume(struct check *check, struct tape_error *error)
@@ -204,33 +234,36 @@ static int check_volume(struct check *check, struct tape_error *error)
     struct repair_plan plan = {.lost_found = request->lost_found};
     struct volume *volume;
     int status = volume_open(check->cartridge.drive, &(struct volume_options){.read_only = true}, &volume, error);
-    bool may_repair = request->repair;
+    bool mendable = true;
     if (status == -EMEDIUMTYPE) {
         if (json_array_size(check->lost_data_sets))
             add_problem(check, false, "some records are lost");
         return 0;
     }
-    if (status == -EACCES)
+    if (status == -EACCES || status == -TAPE_HOST_FAILURE)
         return status;
     if (status) {
-        may_repair &= judge_lost_index(check, error);
+        TRY(judge_lost_index(check, *error, &mendable, error));
     } else {
-        audit_index_copies(volume, verdicts);
-        judge_copies(check, verdicts);
-        check_files(check, volume);
+        status = audit_index_copies(volume, verdicts, error);
+        if (!status) {
+            judge_copies(check, verdicts);
+            status = check_files(check, volume, error);
+        }
         plan.verdicts = verdicts;
         plan.index_partition_damaged = check->partition_damaged[volume->layout.numbers[INDEX_PARTITION]] &&
                                        volume->record.index_slot == LABEL_BLOCKS;
-        may_repair &= !volume->tree.store.failures || request->lost_found;
+        mendable = !volume->tree.store.is_damaged || request->lost_found;
         volume_free(volume);
+        TRY(status);
     }
-    return may_repair ? audit_repair(check->cartridge.drive, &plan, &notifier, error) : 0;
+    return request->repair && mendable ? audit_repair(check->cartridge.drive, &plan, &notifier, error) : 0;
 }
 
 static int check_seal(struct check *check, struct tape_error *error)
 {
     int status = seal_verify(check->cartridge.drive, check->request->seal, error);
-    if (status == -EINVAL)
+    if (status == -EINVAL || status == -TAPE_HOST_FAILURE)
         return status;
     json_object_set_new(check->report, "seal_matches", json_boolean(!status));
     if (status)

@@ -175,9 +175,8 @@ static int compare(struct comparison *comparison, struct tape_error *error)
     }
     if (changes->list)
         qsort(changes->list, changes->count, sizeof *changes->list, by_path);
-    if (old->tree->store.failures || new->tree->store.failures)
-        return FAIL(error, EIO, "part of an index is lost; try 'reelfs check'");
-    return 0;
+    TRY(store_check(&old->tree->store, error));
+    return store_check(&new->tree->store, error);
 }
 
 static void free_side(struct side *side)

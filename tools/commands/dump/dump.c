@@ -78,9 +78,12 @@ static void print_separator(unsigned partition, const struct tape_separator *sep
 static int dump_separators(const struct dump *dump)
 {
     struct listing listing = listing_start(json_object(), "separators", dump->as_json);
-    for (unsigned partition = dump->partition; partition <= dump->last_partition; partition++) {
+    int status = 0;
+    for (unsigned partition = dump->partition; !only_host_failure(status) && partition <= dump->last_partition;
+         partition++) {
         struct tape_separator found = {0};
-        while (!tape_next_separator(dump->drive, partition, found.address + found.image_bytes, &found, dump->error)) {
+        while (!(status = tape_next_separator(dump->drive, partition, found.address + found.image_bytes, &found,
+                                              dump->error))) {
             if (dump->as_json)
                 listing_add_json(&listing, describe_separator(partition, &found));
             else
@@ -88,7 +91,7 @@ static int dump_separators(const struct dump *dump)
         }
     }
     listing_end(&listing);
-    return 0;
+    return only_host_failure(status);
 }
 
 static int dump_servo(const struct dump *dump)

@@ -40,20 +40,23 @@ static void print_run(struct listing *listing, const struct run *run)
     putchar('\n');
 }
 
-static void list_partition(const struct dump *dump, unsigned partition, struct listing *listing,
-                           struct progress *progress)
+static int list_partition(const struct dump *dump, unsigned partition, struct listing *listing,
+                          struct progress *progress)
 {
     struct tape_partition_status status;
     tape_partition_status(dump->drive, partition, &status);
     struct run run = {0};
-    struct tape_error lost;
+    int unread = 0;
     uint64_t data_sets_passed = 0;
     for (uint64_t number = 0; number < status.objects; number++) {
         struct tape_object object;
         struct tape_data_set data_set;
-        bool readable = !tape_locate(dump->drive, partition, number, &lost) && !tape_read(dump->drive, &object, &lost);
-        struct run next = {readable ? kind_of(&object) : "unreadable object", partition, number, 0,
-                           readable ? object.size : 0};
+        unread = tape_locate(dump->drive, partition, number, dump->error);
+        unread = unread ? unread : tape_read(dump->drive, &object, dump->error);
+        if (unread == -TAPE_HOST_FAILURE)
+            break;
+        struct run next = {unread ? "unreadable object" : kind_of(&object), partition, number, 0,
+                           unread ? 0 : object.size};
         if (!run.count || next.size != run.size || strcmp(next.kind, run.kind) != 0) {
             progress_end(progress);
             print_run(listing, &run);
@@ -61,13 +64,14 @@ static void list_partition(const struct dump *dump, unsigned partition, struct l
         }
         run.count++;
         if (progress->enabled &&
-            !tape_data_set_of(dump->drive, (struct tape_position){partition, number}, &data_set, &lost)) {
+            !tape_data_set_of(dump->drive, (struct tape_position){partition, number}, &data_set, dump->error)) {
             progress_add(progress, (data_set.number - data_sets_passed) * dump->status.data_set_bytes);
             data_sets_passed = data_set.number;
         }
     }
     progress_end(progress);
     print_run(listing, &run);
+    return only_host_failure(unread);
 }
 
 int dump_objects(const struct dump *dump)
@@ -86,10 +90,11 @@ int dump_objects(const struct dump *dump)
         progress.total_bytes += status.data_sets * dump->status.data_set_bytes;
     }
     struct listing listing = listing_start(report, "objects", dump->as_json);
-    for (unsigned i = dump->partition; i <= dump->last_partition; i++)
-        list_partition(dump, i, &listing, &progress);
+    int status = 0;
+    for (unsigned i = dump->partition; !status && i <= dump->last_partition; i++)
+        status = list_partition(dump, i, &listing, &progress);
     listing_end(&listing);
-    return 0;
+    return status;
 }
 
 static void print_hex(const uint8_t *bytes, size_t size)

@@ -40,9 +40,9 @@ static int directory_of(struct extraction *extraction, size_t node, struct tape_
 
 static int inode_of(struct extraction *extraction, size_t node, struct inode *inode, struct tape_error *error)
 {
-    return tree_get_inode(extraction->subject.tree, extraction->outline.nodes[node].inode, inode)
-               ? 0
-               : FAIL(error, EIO, "its part of the index is lost");
+    uint64_t uid = extraction->outline.nodes[node].inode;
+    TRY(only_host_failure(tree_load_inode(extraction->subject.tree, uid, error)));
+    return tree_get_inode(extraction->subject.tree, uid, inode) ? 0 : FAIL(error, EIO, "its part of the index is lost");
 }
 
 static void fail_node(struct extraction *extraction, size_t node, const struct tape_error *error)

@@ -30,19 +30,20 @@ bool pieces_sort(struct pieces *pieces, enum read_order order)
     return false;
 }
 
-static void read_piece(const struct layout *layout, const struct piece *piece, const struct piece_visitor *visitor,
-                       struct progress *progress)
+static int read_piece(const struct layout *layout, const struct piece *piece, const struct piece_visitor *visitor,
+                      struct progress *progress, struct tape_error *error)
 {
     uint64_t offset = piece->extent.file_offset, end = offset + piece->extent.size;
     while (offset < end && (!visitor->wants || visitor->wants(visitor->context, piece))) {
-        const uint8_t *bytes;
-        uint64_t size = layout_read_block(layout, extent_from(piece->extent, offset, layout->block_size), &bytes);
+        struct cursor part;
+        TRY(layout_read_block(layout, extent_from(piece->extent, offset, layout->block_size), &part, error));
         if (visitor->take)
-            visitor->take(visitor->context, piece, offset, bytes, size);
-        progress_add(progress, size);
-        offset += size;
+            visitor->take(visitor->context, piece, offset, part.at, part.left);
+        progress_add(progress, part.left);
+        offset += part.left;
     }
     progress_add(progress, end - offset);
+    return 0;
 }
 
 int pieces_read(const struct pieces *pieces, const struct subject *subject, struct tape_head *head,
@@ -56,10 +57,12 @@ int pieces_read(const struct pieces *pieces, const struct subject *subject, stru
                   &layout.drive, error));
     tape_log(layout.drive, &before);
     struct progress progress = progress_start(visitor->verb, pieces->bytes);
-    for (size_t i = 0; i < pieces->count; i++)
-        read_piece(&layout, &pieces->list[i], visitor, &progress);
+    int status = 0;
+    for (size_t i = 0; !status && i < pieces->count; i++)
+        status = read_piece(&layout, &pieces->list[i], visitor, &progress, error);
     progress_end(&progress);
     tape_log(layout.drive, &after);
     *seconds = after.seconds - before.seconds;
-    return tape_unload(layout.drive, head, error);
+    int unloading = tape_unload(layout.drive, head, status ? &(struct tape_error){0} : error);
+    return status ? status : unloading;
 }

@@ -24,8 +24,9 @@ struct ls {
 
 static int list_file(void *context, const struct selected *file, struct tape_error *error)
 {
-    (void)error;
     struct ls *ls = context;
+    if (ls->by_tape || ls->style.json || ls->style.extents || S_ISLNK(file->inode->mode))
+        TRY(only_host_failure(tree_load_inode(ls->subject.tree, file->inode->uid, error)));
     if (!ls->by_tape) {
         ls_print(&ls->subject, &ls->style, file);
         return 0;

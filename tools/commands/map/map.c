@@ -104,6 +104,7 @@ static int open_tape(struct subject *subject, const char *path, struct tape_erro
     struct volume_options options = {
         .read_only = true, .is_live = subject->cartridge.is_live, .notifier = notifier_for(path)};
     int status = volume_open(subject->cartridge.drive, &options, &subject->volume, error);
+    TRY(only_host_failure(status));
     if (!status)
         subject->tree = &subject->volume->tree;
     else if (status != -EMEDIUMTYPE)

@@ -1,4 +1,5 @@
 #include "fs/volume/indexes.h"
+#include "tapecore/base/fail.h"
 #include "tapecore/inspect.h"
 #include "tools/cli/progress.h"
 #include "tools/commands/map/map.h"
@@ -48,8 +49,9 @@ static int claim_volume(struct survey *survey, struct tree *tree, struct tape_er
         snprintf(partition->name, sizeof partition->name, "%c", layout->letters[role]);
         partition->role = role == INDEX_PARTITION ? "index" : "data";
         claim(survey, MAP_LABEL, (struct location){layout->letters[role], 0}, LABEL_BLOCKS, 0);
-        indexes_visit(layout, role, claim_index, survey);
+        TRY(indexes_visit(layout, role, claim_index, survey, error));
     }
+    TRY(only_host_failure(store_load_all(&tree->store, error)));
     int status = outline_read(&map->outline, tree, NULL, NULL, error);
     for (size_t node = 0; node < map->outline.count; node++)
         for (struct extent extent = {0}; next_extent_of(tree, map->outline.nodes[node].inode, &extent);)
@@ -147,6 +149,7 @@ static void mark_data_set(void *context, unsigned partition, uint64_t number, co
     progress_add(&survey->progress, map->cartridge.data_set_bytes);
 }
 
+/* It loads the whole tape directory, so a failure of the host shows here and in no later look at that. */
 static int mark_all(struct survey *survey, struct tape_error *error)
 {
     struct map *map = survey->map;
@@ -155,9 +158,12 @@ static int mark_all(struct survey *survey, struct tape_error *error)
     survey->progress = progress_start("surveying the tape", map->written * map->cartridge.data_set_bytes);
     if (map->scanned)
         status = tape_verify(map->drive, &(struct tape_verify_options){false, mark_data_set, survey}, &health, error);
-    for (unsigned i = 0; !map->scanned && i < map->cartridge.partitions; i++)
-        for (uint64_t number = 0; number < map->partitions[i].status.data_sets; number++)
+    for (unsigned i = 0; !map->scanned && i < map->cartridge.partitions; i++) {
+        for (uint64_t number = 0; !status && number < map->partitions[i].status.data_sets; number++) {
+            status = only_host_failure(tape_data_set(map->drive, i, number, &(struct tape_data_set){0}, error));
             mark_data_set(survey, i, number, NULL);
+        }
+    }
     progress_end(&survey->progress);
     return status;
 }
@@ -173,10 +179,11 @@ int map_survey(struct map *map, const struct subject *subject, bool scan, struct
         map->written += map->partitions[i].status.data_sets;
     }
     struct survey survey = {.map = map, .volume = subject->volume};
-    bool index_is_whole = survey.volume && !claim_volume(&survey, subject->tree, error);
-    lay_contents(map, &survey.claims, index_is_whole);
+    TRY(mark_all(&survey, error));
+    int status = survey.volume ? claim_volume(&survey, subject->tree, error) : -EMEDIUMTYPE;
+    lay_contents(map, &survey.claims, !status);
     free(survey.claims.spans);
-    return mark_all(&survey, error);
+    return only_host_failure(status);
 }
 
 void map_free(struct map *map)
