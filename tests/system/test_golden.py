@@ -98,6 +98,12 @@ class Golden(GoldenCase):
         self.refused("mt", self.image, "--force", "erase", saying="flag was cleared")
         self.refused("format", self.image, "--force", saying="write-once")
 
+    def test_lost_extents_and_unnamed_data_are_remembered(self):
+        expected = self.unpack("recovered")
+        report = self.json("check", self.image, "--repair", "--lost-found", status=4)
+        self.assertEqual(report["lost_files"], expected["lost_files"])
+        self.assertEqual({path.name: path.read_text() for path in (self.mount() / "lost+found").iterdir()}, expected["unnamed"])
+
     def test_raw_partitions_keep_their_records_and_filemarks(self):
         self.verify_raw("raw")
 
