@@ -26,7 +26,7 @@ static int open_image(struct tape_drive *drive, struct tape_error *error)
     if (image->embedded && !drive->options.read_only)
         return FAIL(error, EMEDIUMTYPE, EMBEDDED "; unpack it, or read it with 'reelfs extract --salvage'");
     if (image->embedded)
-        notify(&drive->options.notifier, EMBEDDED);
+        notify(&drive->options.notifier, "%s", drive->read_only_because = EMBEDDED);
     if (image->shell.type->cleaning)
         return FAIL(error, EMEDIUMTYPE,
                     "this is a cleaning cartridge, which holds no data; use it with 'reelfs drive FILE clean'");

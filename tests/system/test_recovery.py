@@ -197,3 +197,23 @@ class HostFailure(VolumeCase):
                         self.assertIn("host's disk", done.stderr)
                     else:
                         self.assertEqual(done.stdout, usual.stdout)
+
+
+class NoRepair(VolumeCase):
+    def assert_none_is_offered(self):
+        before = self.digest()
+        done = self.reelfs("check", self.image, status=4)
+        self.assertNotIn("--repair", done.stdout)
+        self.assertFalse(any(row["repairable"] for row in self.check(status=4)["problems"]))
+        self.reelfs("check", self.image, "--repair", status=8)
+        self.assertEqual(self.digest(), before)
+
+    def test_for_an_archive_that_contains_an_image(self):
+        self.format(image="inner")
+        self.command("tar", "cf", self.image, "inner")
+        self.assert_none_is_offered()
+
+    def test_for_a_write_once_cartridge_without_its_system_area(self):
+        self.format("--worm")
+        self.damage("--channel", 0, "--channel", 1, "--channel", 2)
+        self.assert_none_is_offered()

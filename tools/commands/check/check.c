@@ -38,6 +38,15 @@ static void add_note(struct check *check, const char *text)
     json_array_append_new(check->notes, json_string(text));
 }
 
+/* One that only numbered files put right. */
+static void add_index_loss(struct check *check, bool mendable, const char *cause, const char *remedy)
+{
+    char *text = xasprintf("%.*s; %s", (int)strcspn(cause, ";"), cause,
+                           check->is_barred ? "'reelfs extract --salvage' saves what is left" : remedy);
+    add_problem(check, mendable, text);
+    free(text);
+}
+
 static void visit_data_set(void *context, unsigned partition, uint64_t number, const struct tape_decoding *decoding)
 {
     struct check *check = context;
@@ -180,9 +189,8 @@ static int check_files(struct check *check, struct volume *volume, struct tape_e
     progress_end(&check->progress);
     TRY(only_host_failure(status));
     if (status)
-        add_problem(
-            check, check->request->lost_found,
-            "part of the index is damaged in every copy; --repair --lost-found keeps the data as numbered files");
+        add_index_loss(check, check->request->lost_found, "part of the index is damaged in every copy",
+                       "--repair --lost-found keeps the data as numbered files");
     if (check->points_past_end)
         add_problem(check, false, "the index points past the end of the data; those bytes give EIO for good");
     if (json_array_size(check->lost_files))
@@ -192,6 +200,8 @@ static int check_files(struct check *check, struct volume *volume, struct tape_e
     if (check->partition_damaged[volume->layout.numbers[INDEX_PARTITION]] && record->index_slot == LABEL_BLOCKS &&
         !check->status.write_once)
         add_problem(check, true, "the index partition has lost data sets");
+    if (check->is_barred)
+        return 0;
     if (!check->request->repair && (record->journal_tail || record->data_is_behind || record->index_is_behind))
         add_note(check, "Other LTFS software needs the index in both partitions, which --repair or a mount writes.");
     judge_unnamed(check, volume);
@@ -213,16 +223,11 @@ static int judge_lost_index(struct check *check, struct tape_error cause, bool *
     TRY(only_host_failure(status ? status
                                  : indexes_visit(&layout, DATA_PARTITION, note_generation, &generation, error)));
     *mendable = !generation || check->request->lost_found;
-    int length = (int)strcspn(cause.message, ";");
-    char *text =
-        generation
-            ? xasprintf("%.*s; --repair --lost-found takes the newest generation that is left, and the data behind it "
-                        "as numbered files",
-                        length, cause.message)
-            : xasprintf("%.*s; no older one is left, and --repair keeps the data as numbered files in lost+found",
-                        length, cause.message);
-    add_problem(check, *mendable, text);
-    free(text);
+    add_index_loss(check, *mendable, cause.message,
+                   generation
+                       ? "--repair --lost-found takes the newest generation that is left, and the data behind it "
+                         "as numbered files"
+                       : "no older one is left, and --repair keeps the data as numbered files in lost+found");
     return 0;
 }
 
