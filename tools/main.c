@@ -1,7 +1,6 @@
 #include "tools/cli/output.h"
 #include "tools/commands/commands.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <unistd.h>
@@ -80,8 +79,5 @@ int main(int argc, char **argv)
     signal(SIGPIPE, SIG_DFL);
     signal(SIGXFSZ, SIG_IGN);
     int status = dispatch(argc, argv);
-    if (fflush(stdout) == 0 && !ferror(stdout))
-        return status;
-    say("cannot write to standard output: %s", strerror(errno));
-    return status ? status : EXIT_FAILURE;
+    return output_arrived() || status ? status : EXIT_FAILURE;
 }

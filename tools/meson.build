@@ -6,6 +6,8 @@ tools_sources = files(
   'images/mounts.c', 'images/outline.c', 'images/seal.c', 'images/selection.c', 'images/subject.c',
   'images/summary.c',
 
+  'images/draft.c', 'images/stop_signals.c',
+
   'device/drive_file.c', 'device/head_keys.c', 'device/kept_position.c', 'device/tape_device.c',
 
   'mounting/capture.c', 'mounting/control.c', 'mounting/daemon.c', 'mounting/farewell.c', 'mounting/mount_options.c',

@@ -124,7 +124,10 @@ int command_run(const struct command *command, int argc, char **argv)
     if (status < 0)
         status = command->run(&arguments);
     free(arguments.options);
-    return status;
+    if (output_arrived())
+        return status;
+    int failure = command->failure_status ? command->failure_status : EXIT_FAILURE;
+    return MAX(status, failure);
 }
 
 static const struct given_option *find_option(const struct arguments *arguments, const char *name)

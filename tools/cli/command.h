@@ -32,6 +32,7 @@ struct command {
     const struct option_spec *options;             /* up to one without a name; may be NULL */
     int min_operands, max_operands;                /* -1 for any number */
     int usage_status;                              /* 0 for EXIT_USAGE */
+    int failure_status;                            /* for output that was lost; 0 for EXIT_FAILURE */
     bool is_program;                               /* run under its own name, not as `reelfs NAME` */
     int (*run)(const struct arguments *arguments); /* returns the exit status */
 };

@@ -1,5 +1,6 @@
 #include "tools/cli/output.h"
 
+#include <errno.h>
 #include <stdarg.h>
 #include <syslog.h>
 #include <unistd.h>
@@ -73,6 +74,22 @@ int complain(const char *object, const struct tape_error *error)
 {
     say("%s: %s", object, error->message);
     return EXIT_FAILURE;
+}
+
+bool output_arrived(void)
+{
+    bool failed_before = ferror(stdout);
+    int cause = fflush(stdout) ? errno : 0;
+    /* NFS tells of a full disk only when a descriptor is closed. */
+    int copy = dup(STDOUT_FILENO);
+    if (copy >= 0 && close(copy) && !cause)
+        cause = errno;
+    if (cause)
+        say("cannot write to standard output: %s", strerror(cause));
+    else if (failed_before)
+        say("cannot write to standard output");
+    clearerr(stdout);
+    return !cause && !failed_before;
 }
 
 static void say_notice(void *object, const char *message)

@@ -19,6 +19,9 @@ void say_to_syslog(void);
 /* Says "object: message", and returns EXIT_FAILURE. */
 int complain(const char *object, const struct tape_error *error);
 
+/* Flushes standard output. Returns false once it has reported that some of it was lost. */
+bool output_arrived(void);
+
 /* Says each notice about `object`, which must outlive the notifier. */
 struct tape_notifier notifier_for(const char *object);
 

@@ -190,7 +190,8 @@ static int inflict(struct plan *plan, json_t *done, struct tape_error *error)
         }
         json_decref(facts);
     }
-    return 0;
+    int status = plan->cartridge.storage->sync(plan->cartridge.storage);
+    return status ? FAIL(error, -status, "cannot write it: %s", strerror(-status)) : 0;
 }
 
 static int ask(const char *path, struct tape_error *error)

@@ -1,4 +1,5 @@
 #include "fs/volume/volume.h"
+#include "index/names.h"
 #include "tapecore/base/endian.h"
 #include "tapecore/base/fail.h"
 #include "tapecore/memory.h"
@@ -7,7 +8,9 @@
 #include "tools/cli/progress.h"
 #include "tools/commands/commands.h"
 #include "tools/images/cartridge.h"
+#include "tools/images/draft.h"
 #include "tools/images/file_tape.h"
+#include "tools/images/stop_signals.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -26,6 +29,8 @@ struct exporting {
     DIR *directory;
     bool made_directory;
     struct buffer written; /* names, each followed by a zero byte */
+    struct draft first_block;
+    sigset_t held;
     struct progress progress;
 };
 
@@ -38,10 +43,27 @@ static int claim_directory(struct exporting *job, struct tape_error *error)
     job->directory = opendir(job->path);
     if (!job->directory)
         return FAIL_ERRNO(error, "cannot open the directory");
-    for (const struct dirent *entry; (entry = readdir(job->directory));)
-        if (strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0)
-            return FAIL(error, ENOTEMPTY, "the directory is not empty; give an empty one, or a new name");
-    return 0;
+    bool is_empty = true;
+    for (const struct dirent *entry; (entry = readdir(job->directory));) {
+        if (starts_with(entry->d_name, DRAFT_PREFIX))
+            return FAIL(error, ENOTEMPTY, "the directory holds an export that did not finish; remove it");
+        is_empty &= strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0;
+    }
+    return is_empty ? 0 : FAIL(error, ENOTEMPTY, "the directory is not empty; give an empty one, or a new name");
+}
+
+/* A directory that exists cannot be filled in one step. But no software takes one without its first block for a tape,
+ * so that block stays a draft until all else is durable. */
+static int draft_first_block(struct exporting *job, const char *name, struct cursor bytes, struct tape_error *error)
+{
+    job->at_fault = job->path;
+    char *path = xasprintf("%s/%s", job->path, name);
+    int status = draft_open_named(&job->first_block, path, DRAFT_NEW, error);
+    free(path);
+    if (status)
+        return FAIL_WITHIN(error, "%s", name);
+    put_bytes(&job->written, name, strlen(name) + 1);
+    return write_fully(job->first_block.fd, bytes) ? 0 : FAIL_ERRNO(error, "cannot write %s", name);
 }
 
 static int write_file(struct exporting *job, const char *name, struct cursor bytes, struct tape_error *error)
@@ -51,9 +73,7 @@ static int write_file(struct exporting *job, const char *name, struct cursor byt
     if (fd < 0)
         return FAIL_ERRNO(error, "cannot create %s", name);
     put_bytes(&job->written, name, strlen(name) + 1);
-    for (ssize_t done; bytes.left && (done = write(fd, bytes.at, bytes.left)) > 0;)
-        take_bytes(&bytes, (uint64_t)done);
-    int status = bytes.left ? FAIL_ERRNO(error, "cannot write %s", name) : 0;
+    int status = write_fully(fd, bytes) ? 0 : FAIL_ERRNO(error, "cannot write %s", name);
     return close(fd) && !status ? FAIL_ERRNO(error, "cannot write %s", name) : status;
 }
 
@@ -68,8 +88,10 @@ static int copy_object(struct exporting *job, struct tape_position position, str
                     (uintmax_t)position.object, position.partition, cause.message,
                     cause.code == EIO ? "; 'reelfs check' says what is lost" : "");
     }
-    return write_file(job, object_file_name(position, object->kind).text, cursor_over(object->data, object->size),
-                      error);
+    struct file_name name = object_file_name(position, object->kind);
+    struct cursor bytes = cursor_over(object->data, object->size);
+    bool is_first = !position.partition && !position.object;
+    return is_first ? draft_first_block(job, name.text, bytes, error) : write_file(job, name.text, bytes, error);
 }
 
 static int copy_objects(struct exporting *job, struct tape_error *error)
@@ -77,6 +99,8 @@ static int copy_objects(struct exporting *job, struct tape_error *error)
     for (unsigned partition = 0; partition < job->status.partitions; partition++) {
         struct tape_object object = {0};
         for (uint64_t block = 0; object.kind != TAPE_END_OF_DATA; block++) {
+            if (stop_signal_waits(&job->held))
+                return FAIL(error, EINTR, "interrupted");
             TRY(copy_object(job, (struct tape_position){partition, block}, &object, error));
             progress_add(&job->progress, object.size);
         }
@@ -156,6 +180,7 @@ static int export_all(struct exporting *job, struct tape_error *error)
     tape_cartridge_status(job->cartridge.drive, &job->status);
     if (!job->status.partitions)
         return FAIL(error, EMEDIUMTYPE, "the cartridge has no partitions, so there is nothing to export");
+    stop_signals_hold(&job->held);
     TRY(claim_directory(job, error));
     job->progress = progress_start("exporting", job->status.record_bytes);
     int status = copy_objects(job, error);
@@ -165,16 +190,18 @@ static int export_all(struct exporting *job, struct tape_error *error)
     TRY(write_settings(job, error));
     if (syncfs(dirfd(job->directory)))
         return FAIL_ERRNO(error, "cannot make the files durable");
+    TRY(draft_commit(&job->first_block, error));
     warn_of_obstacles(job);
     return 0;
 }
 
-/* Part of a tape would pass for a whole one. */
-static void take_back(const struct exporting *job)
+/* The first block's draft goes last, to explain whatever a kill leaves meanwhile. */
+static void take_back(struct exporting *job)
 {
     const char *names = (const char *)job->written.data;
     for (size_t at = 0; job->directory && at < job->written.size; at += strlen(names + at) + 1)
         unlinkat(dirfd(job->directory), names + at, 0);
+    draft_close(&job->first_block);
     if (job->made_directory)
         rmdir(job->path);
 }
@@ -184,9 +211,12 @@ static int run(const struct arguments *arguments)
     struct exporting job = {
         .image = arguments->operands[0], .path = arguments->operands[1], .at_fault = arguments->operands[0]};
     struct tape_error error;
+    sigemptyset(&job.held);
     int status = export_all(&job, &error);
     if (status)
         take_back(&job);
+    draft_close(&job.first_block);
+    stop_signals_release(&job.held);
     if (job.directory)
         closedir(job.directory);
     buffer_free(&job.written);

@@ -20,7 +20,7 @@ struct import {
     struct buffer bytes;
     uint64_t costs[TAPE_MAX_PARTITIONS], total_cost; /* if nothing compresses */
     char serial[TAPE_SERIAL_LENGTH + 1];
-    bool is_ltfs;
+    bool has_vol1, is_ltfs;
     unsigned index_number;
 };
 
@@ -49,7 +49,8 @@ static void survey(struct import *import)
         import->costs[tape->objects[i].position.partition] += cost;
         import->total_cost += cost;
     }
-    import->is_ltfs = tape->partitions == ROLES && vol1_decode(first_partition_record(import, 0), import->serial);
+    import->has_vol1 = vol1_decode(first_partition_record(import, 0), import->serial);
+    import->is_ltfs = import->has_vol1 && tape->partitions == ROLES;
     if (import->is_ltfs && !label_decode(first_partition_record(import, 2), &label, &malformed))
         import->index_number = label.partition != label.index_partition;
     import->at_fault = import->image;
@@ -167,6 +168,22 @@ static int fill(void *context, struct tape_drive *drive, struct tape_error *erro
     return tape_locate(drive, 0, 0, error);
 }
 
+/* A writer that died leaves the same as a copy that was cut short, and only the user can know which it was. */
+static void warn_of_missing_ends(const struct import *import)
+{
+    const struct file_tape *tape = &import->tape;
+    for (size_t i = 0; i < tape->object_count; i++) {
+        const struct object_file *object = &tape->objects[i];
+        bool is_last = i + 1 == tape->object_count || object[1].position.partition != object->position.partition;
+        if (is_last && object->kind != TAPE_END_OF_DATA)
+            say("%s: partition %u stops after block %ju with no end of data: its writer died, or this copy is "
+                "incomplete; whatever came after that block is not in %s",
+                import->directory, object->position.partition, (uintmax_t)object->position.object, import->image);
+    }
+    if (import->has_vol1 && tape->partitions < ROLES)
+        say("%s: it has an LTFS label, but no files of partition 1, so this copy is incomplete", import->directory);
+}
+
 static int run(const struct arguments *arguments)
 {
     struct import import = {
@@ -183,6 +200,8 @@ static int run(const struct arguments *arguments)
         complete_blank(&import, &making.blank);
         status = make_image(&making, &error);
     }
+    if (!status)
+        warn_of_missing_ends(&import);
     file_tape_close(&import.tape);
     buffer_free(&import.bytes);
     return status ? complain(import.at_fault, &error) : EXIT_SUCCESS;

@@ -133,6 +133,7 @@ const struct command ltfsck_command = {
     .min_operands = 1,
     .max_operands = 1,
     .usage_status = CHECK_USAGE,
+    .failure_status = CHECK_FAILED,
     .is_program = true,
     .run = run,
 };

@@ -3,10 +3,9 @@
 #include "tapecore/base/alloc.h"
 #include "tapecore/base/fail.h"
 #include "tools/device/head_keys.h"
+#include "tools/images/draft.h"
 
-#include <fcntl.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 #define MAX_FILE_BYTES (64 * KIB)
 
@@ -56,36 +55,16 @@ int drive_file_read(const char *path, struct tape_head *head, struct tape_error 
     return status;
 }
 
-static bool write_json(int fd, const struct tape_head *head)
-{
-    json_t *json = head_to_json(head);
-    bool written = json_dumpfd(json, fd, JSON_INDENT(2)) == 0 && write(fd, "\n", 1) == 1 && fsync(fd) == 0;
-    json_decref(json);
-    return written;
-}
-
-static int replace(const char *path, const char *temporary, const struct tape_head *head, struct tape_error *error)
-{
-    int fd = open(temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-    if (fd < 0)
-        return FAIL_ERRNO(error, "cannot write the drive file");
-    struct stat old;
-    bool done = (stat(path, &old) || fchmod(fd, old.st_mode & ACCESSPERMS) == 0) && write_json(fd, head) &&
-                rename(temporary, path) == 0;
-    int status = done ? 0 : FAIL_ERRNO(error, "cannot write the drive file");
-    close(fd);
-    if (!done)
-        unlink(temporary);
-    return status;
-}
-
 int drive_file_write(const char *path, const struct tape_head *head, struct tape_error *error)
 {
-    char *resolved = realpath(path, NULL);
-    const char *target = resolved ? resolved : path;
-    char *temporary = xasprintf("%s.%ld.new", target, (long)getpid());
-    int status = replace(target, temporary, head, error);
-    free(temporary);
-    free(resolved);
+    json_t *json = head_to_json(head);
+    char *dumped = json_dumps(json, JSON_INDENT(2));
+    json_decref(json);
+    if (!dumped)
+        return FAIL(error, ENOMEM, "cannot put the drive's state into JSON");
+    char *text = xasprintf("%s\n", dumped);
+    int status = draft_save(path, DRAFT_REPLACE_FILE, cursor_over(text, strlen(text)), error);
+    free(text);
+    free(dumped);
     return status;
 }

@@ -3,6 +3,7 @@
 #include "tapecore/base/buffer.h"
 #include "tapecore/base/fail.h"
 #include "tapecore/status.h"
+#include "tools/images/draft.h"
 
 #include <stdio.h>
 #include <sys/stat.h>
@@ -62,12 +63,9 @@ static int write_state(char *path, uint32_t write_pass, struct tape_position pos
     put_uint(&state, write_pass, 4);
     put_uint(&state, position.partition, 4);
     put_uint(&state, position.object, 8);
-    FILE *file = fopen(path, "wbe");
-    bool written = file && fwrite(state.data, state.size, 1, file) == 1;
-    written = file && fclose(file) == 0 && written;
-    int status = written ? 0 : FAIL_ERRNO(error, "cannot keep the position of a read-only tape in %s", path);
+    int status = draft_save(path, DRAFT_REPLACE_NAME, cursor_over(state.data, state.size), error);
     buffer_free(&state);
-    return status;
+    return status ? FAIL_WITHIN(error, "cannot keep the position of a read-only tape in %s", path) : 0;
 }
 
 int kept_position_write(const struct cartridge *cartridge, struct tape_error *error)

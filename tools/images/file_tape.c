@@ -1,6 +1,8 @@
 #include "tools/images/file_tape.h"
 
+#include "index/names.h"
 #include "tapecore/base/fail.h"
+#include "tools/images/draft.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -58,6 +60,8 @@ static int add_file(struct file_tape *tape, const char *name, struct tape_error 
     struct attribute_file attribute;
     struct object_file object;
     struct stat status;
+    if (starts_with(name, DRAFT_PREFIX))
+        return FAIL(error, EINVAL, "the export that made it did not finish; remove it, and export again");
     if (parse_attribute_name(name, &attribute))
         *ARRAY_PUSH(tape->attributes, tape->attribute_count) = attribute;
     if (!parse_object_name(name, &object))

@@ -1,4 +1,4 @@
-/* Makes a new image, so that a failure leaves the path as it was. */
+/* Makes a new image, so that a failure or an interruption leaves the path as it was. */
 #ifndef TOOLS_IMAGES_MAKING_H
 #define TOOLS_IMAGES_MAKING_H
 

@@ -27,6 +27,7 @@ const struct command fsck_command = {
     .min_operands = 1,
     .max_operands = 1,
     .usage_status = CHECK_USAGE,
+    .failure_status = CHECK_FAILED,
     .is_program = true,
     .run = run,
 };

@@ -4,6 +4,7 @@
 #include "tapecore/base/fail.h"
 #include "tapecore/status.h"
 #include "tools/cli/output.h"
+#include "tools/images/draft.h"
 
 #include <unistd.h>
 
@@ -24,25 +25,24 @@ int print_index(struct tree *tree, FILE *file, struct tape_error *error)
     return index_write_xml(tree, &(struct xml_sink){write_block, file, 64 * KIB}, error);
 }
 
-/* By way of a new file, so that a link in the way is replaced and not followed. */
-static int replace_file(const char *path, char *temporary, struct tree *tree, struct tape_error *error)
+static int write_to_draft(void *draft, const uint8_t *bytes, size_t size, struct tape_error *error)
 {
-    int fd = mkstemp(temporary);
-    FILE *file = fd < 0 ? NULL : fdopen(fd, "w");
-    if (!file)
-        return FAIL_ERRNO(error, "cannot create it");
-    mode_t mask = umask(0);
-    umask(mask);
-    fchmod(fd, 0666 & ~mask);
-    int status = print_index(tree, file, error);
-    if ((fclose(file) || (!status && rename(temporary, path))) && !status)
-        status = FAIL_ERRNO(error, "cannot write it");
-    if (status)
-        unlink(temporary);
+    int fd = ((const struct draft *)draft)->fd;
+    return write_fully(fd, cursor_over(bytes, size)) ? 0 : FAIL_ERRNO(error, "cannot write it");
+}
+
+/* The directory may be open to all, as the default one is, so a link in the way is not followed. */
+static int save_index(const char *path, struct tree *tree, struct tape_error *error)
+{
+    struct draft draft;
+    int status = draft_open(&draft, path, DRAFT_REPLACE_NAME, error);
+    status = status ? status : index_write_xml(tree, &(struct xml_sink){write_to_draft, &draft, 64 * KIB}, error);
+    status = status ? status : draft_commit(&draft, error);
+    draft_close(&draft);
     return status;
 }
 
-void capture_index(const char *directory, const struct tape_drive *drive, struct tree *tree, bool numbered)
+bool capture_index(const char *directory, const struct tape_drive *drive, struct tree *tree, enum capture_naming naming)
 {
     struct tape_cartridge_status cartridge;
     tape_cartridge_status(drive, &cartridge);
@@ -52,13 +52,17 @@ void capture_index(const char *directory, const struct tape_drive *drive, struct
     char stem[UUID_LENGTH + 1] = {0};
     memcpy(stem, plain ? cartridge.serial : header->uuid,
            plain ? TAPE_SERIAL_LENGTH : strspn(header->uuid, "0123456789abcdef-"));
-    char *path = numbered ? xasprintf("%s/%s-%ju-%c.schema", directory, stem, (uintmax_t)header->generation,
-                                      header->location.partition)
-                          : xasprintf("%s/%s.schema", directory, stem);
-    char *temporary = xasprintf("%s.XXXXXX", path);
+    struct buffer path = {0};
+    put_format(&path, "%s/%s", directory, stem);
+    if (naming >= CAPTURE_BY_GENERATION)
+        put_format(&path, "-%ju", (uintmax_t)header->generation);
+    if (naming == CAPTURE_BY_PARTITION)
+        put_format(&path, "-%c", header->location.partition);
+    put_text(&path, ".schema");
     struct tape_error error;
-    if (replace_file(path, temporary, tree, &error))
-        complain(path, &error);
-    free(temporary);
-    free(path);
+    bool saved = save_index(buffer_text(&path), tree, &error) == 0;
+    if (!saved)
+        complain(buffer_text(&path), &error);
+    buffer_free(&path);
+    return saved;
 }

@@ -1,4 +1,4 @@
-/* Copies of a mounted volume's index, kept in a directory of the host. */
+/* Copies of a volume's index, kept in a directory of the host. */
 #ifndef TOOLS_MOUNTING_CAPTURE_H
 #define TOOLS_MOUNTING_CAPTURE_H
 
@@ -12,9 +12,14 @@
 /* Makes the directory if it is missing. */
 int capture_prepare(const char *directory, struct tape_error *error);
 
-/* Writes SERIAL.schema, or if `numbered`, SERIAL-GENERATION-PARTITION.schema. A failure is reported and stops nothing.
- */
-void capture_index(const char *directory, const struct tape_drive *drive, struct tree *tree, bool numbered);
+enum capture_naming {
+    CAPTURE_BY_SERIAL,     /* SERIAL.schema */
+    CAPTURE_BY_GENERATION, /* SERIAL-GENERATION.schema */
+    CAPTURE_BY_PARTITION,  /* SERIAL-GENERATION-PARTITION.schema */
+};
+
+/* Returns false once it has reported a failure. */
+bool capture_index(const char *directory, const struct tape_drive *drive, struct tree *tree, enum capture_naming naming);
 
 int print_index(struct tree *tree, FILE *file, struct tape_error *error);
 

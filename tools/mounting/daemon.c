@@ -68,7 +68,7 @@ static int control(void *daemon, const char *text, bool privileged, struct buffe
 static void capture_each(void *context, struct tree *tree)
 {
     const struct daemon *daemon = context;
-    capture_index(daemon->options->capture_directory, daemon->cartridge.drive, tree, true);
+    capture_index(daemon->options->capture_directory, daemon->cartridge.drive, tree, CAPTURE_BY_PARTITION);
 }
 
 /* A file that may not be written is like a cartridge whose tab is set. */
@@ -110,7 +110,7 @@ static int finish(struct daemon *daemon, struct tape_error *error)
     const struct mount_options *options = daemon->options;
     int status = volume_finish(daemon->volume, error);
     if (!status && options->capture_last_index)
-        capture_index(options->work_directory, daemon->cartridge.drive, &daemon->volume->tree, false);
+        capture_index(options->work_directory, daemon->cartridge.drive, &daemon->volume->tree, CAPTURE_BY_SERIAL);
     /* Unloading syncs, which a drive that has failed will not do. Any other must not keep half a commit. */
     struct tape_error later;
     if (status && !tape_writable(daemon->cartridge.drive, 0, &later))

@@ -350,5 +350,6 @@ const struct command check_command = {
     .min_operands = 1,
     .max_operands = 1,
     .usage_status = CHECK_USAGE,
+    .failure_status = CHECK_FAILED,
     .run = run,
 };

@@ -4,6 +4,9 @@
 #include "tools/cli/output.h"
 #include "tools/cli/report.h"
 #include "tools/commands/commands.h"
+#include "tools/images/draft.h"
+
+#include <unistd.h>
 
 /* Beyond this, decoding would keep a person waiting. */
 #define SCAN_UNASKED_BYTES (512 * MIB)
@@ -69,10 +72,24 @@ static bool holds_something_else(const char *path)
     return size && strcmp(start, "<svg") != 0;
 }
 
+/* A pipe or a device cannot be replaced by a draft. Nor can the file that /dev/stdout leads to. */
+static bool is_stream(const char *path)
+{
+    struct stat file, output;
+    if (stat(path, &file))
+        return false;
+    return !S_ISREG(file.st_mode) ||
+           (fstat(STDOUT_FILENO, &output) == 0 && file.st_dev == output.st_dev && file.st_ino == output.st_ino);
+}
+
 static int write_file(const char *path, const struct buffer *bytes, struct tape_error *error)
 {
     if (holds_something_else(path))
         return FAIL(error, EEXIST, "it exists, and is not an earlier map; remove it or choose another name");
+    if (access(path, W_OK) && errno != ENOENT)
+        return FAIL_ERRNO(error, "cannot create it");
+    if (!is_stream(path))
+        return draft_save(path, DRAFT_REPLACE_FILE, cursor_over(bytes->data, bytes->size), error);
     FILE *file = fopen(path, "we");
     if (!file)
         return FAIL_ERRNO(error, "cannot create it");
