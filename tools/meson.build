@@ -8,7 +8,8 @@ tools_sources = files(
 
   'images/draft.c', 'images/stop_signals.c',
 
-  'device/drive_file.c', 'device/head_keys.c', 'device/kept_position.c', 'device/tape_device.c',
+  'device/drive_file.c', 'device/head_keys.c', 'device/kept_position.c', 'device/operations.c',
+  'device/tape_device.c',
 
   'mounting/capture.c', 'mounting/control.c', 'mounting/daemon.c', 'mounting/farewell.c', 'mounting/mount_options.c',
 
@@ -21,7 +22,8 @@ tools_sources = files(
   'commands/map/map.c', 'commands/map/survey.c', 'commands/map/svg.c', 'commands/map/text.c', 'commands/map/view.c',
   'commands/mount.c', 'commands/mt.c', 'commands/rmt.c', 'commands/rollback.c', 'commands/seal.c', 'commands/unmount.c',
 
-  'compat/ltfs.c', 'compat/ltfsck.c', 'compat/mkltfs.c', 'compat/rollback_points.c',
+  'compat/devices.c', 'compat/ltfs.c', 'compat/ltfs_options.c', 'compat/ltfsck.c', 'compat/mkltfs.c',
+  'compat/programs.c', 'compat/rollback_points.c',
 
   'linux/fsck.c', 'linux/mount_helper.c',
 )

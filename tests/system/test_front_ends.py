@@ -1,12 +1,17 @@
 """mkltfs, ltfs and ltfsck. The exit statuses are those of the reference implementation 2.4.8.4."""
 
+import contextlib
 import errno
 import os
 import re
 import subprocess
+import unittest
 
-from harness import TIMEOUT_S, is_mounted, wait_until
+from harness import MIB, TIMEOUT_S, is_mounted, noise, wait_until
 from interchange import FRONT_ENDS, HandMadeTape, InterchangeCase, digest, directory, get, put
+
+BACKEND_OPTIONS = ("-e sg -i ltfs.conf --kmi-backend=none -t -x --syslogtrace -o scsi_lbprotect=on,strict_drive "
+                   "-o nostrict_drive -o autodump -o noautodump")
 
 
 class FrontEndCase(InterchangeCase):
@@ -64,6 +69,25 @@ class Mkltfs(FrontEndCase):
         self.assertIn("write-once", self.mkltfs("-f", status=8).stderr)
         self.assertEqual(get(self.mount(), "volumeName"), "Once")
 
+    def test_wipe_leaves_a_blank_cartridge_of_the_same_kind(self):
+        for option in "-w", "--long-wipe":
+            self.format("--force", "--type", "lto5", "--serial", "KIND01")
+            self.mkltfs(option, "--destructive", status=1)
+            status = self.json("mt", self.image, "status")
+            self.assertEqual([status[key] for key in ("type", "serial", "partitions", "end_of_data")],
+                             ["lto5", "KIND01", 1, True])
+
+    def test_options_of_backends_are_accepted_and_a_key_draws_a_warning(self):
+        self.assertEqual(self.mkltfs(*f"-q -k {BACKEND_OPTIONS}".split()).stderr, "")
+        self.assertEqual(self.ltfsck(*f"-q -k {BACKEND_OPTIONS}".split(), status=1).stderr, "")
+        self.assertIn("NOT encrypted", self.mkltfs("-f", "-o", "kmi_dki_for_format=key").stderr)
+        self.mkltfs("-f", "-o", "bogus", status=16)
+
+    def test_each_program_tells_its_version_and_its_options(self):
+        for program, letter in ("mkltfs", "-p"), ("ltfsck", "-p"), ("ltfs", "-a"):
+            self.assertIn("Options:", self.command(FRONT_ENDS / program, letter).stdout)
+            self.assertRegex(self.command(FRONT_ENDS / program, "-o", "noautodump", "-V").stdout, r"^reelfs \d")
+
     def test_failures_have_the_references_statuses(self):
         for words, status in [("-s abc", 16), ("--bogus", 16), ("-b 100", 8), ("-r x", 8), ("-d no/such", 8),
                               ("-d .", 8)]:
@@ -91,6 +115,45 @@ class Ltfs(FrontEndCase):
                     ltfsck a.tape 2>&1 | grep 'Volume is consistent'
                     grep '<name>f</name>' work/RUN001.schema"""
         self.command("sh", "-ec", script, env={**os.environ, "PATH": f"{FRONT_ENDS}:{os.environ['PATH']}"})
+
+    def test_every_option_of_the_reference_is_accepted(self):
+        self.mkltfs()
+        self.ltfs("config_file=x,work_directory=w,atime,noatime,tape_backend=sg,iosched_backend=unified,kmi_backend=none,"
+                  "min_pool_size=1,max_pool_size=2,quiet,trace,syslogtrace,fulltrace,verbose=3,eject,noeject,"
+                  "symlink_type=posix,scsi_append_only_mode=off,scsi_lbprotect=on,strict_drive,nostrict_drive,autodump,"
+                  "noautodump,nonempty,direct_io,max_read=1048576,max_write=1048576,big_writes,use_ino,hard_remove,"
+                  "sync_read,fsname=ltfs:x,kernel_cache,attr_timeout=1")
+        (self.mnt / "file").write_bytes(b"data")
+        self.reelfs("unmount", self.mnt)
+        self.ltfs("force_mount_no_eod,rw")
+        self.assertEqual((self.mnt / "file").read_bytes(), b"data")
+        self.assert_fails(errno.EROFS, (self.mnt / "new").touch)
+
+    @unittest.skipUnless(os.geteuid() == 0, "needs root")
+    def test_a_mount_by_root_lets_others_in_unless_told(self):
+        self.mkltfs()
+        for options, open_to_all in ("ro", True), ("allow_other,noallow_other", False), ("noallow_other,allow_other", True):
+            self.ltfs(options)
+            shown = self.command("findmnt", "-no", "OPTIONS", self.mnt).stdout
+            self.assertEqual("allow_other" in shown, open_to_all, options)
+            self.reelfs("unmount", self.mnt)
+
+    def test_listed_devices_go_by_path_name_or_serial_number(self):
+        def run(program, *words, **options):
+            # The first name leads into the test's own directory, so that nothing can be made in /dev.
+            devices = f"/dev/..{self.dir}/sg3=a.tape::b.tape"
+            return self.command(FRONT_ENDS / program, *words, env=os.environ | {"REELFS_DEVICES": devices}, **options)
+
+        drives = re.findall(r"^Device Name = ([^ ,]*), Vendor ID = .*, Product ID = .*, Serial Number = ([^ ,]*), ",
+                            run("ltfs", "-o", "device_list").stderr, re.M)
+        self.assertEqual(drives, [(f"/dev/..{self.dir}/sg3", "REELFS0001"), ("b.tape", "REELFS0002")])
+        run("mkltfs", "-d", drives[0][0], "-s", "FIRST1")
+        run("mkltfs", "-d", drives[1][1], "-s", "SECOND")
+        self.assertEqual(sorted(os.listdir(self.dir)), ["a.tape", "b.tape"])
+        self.assertIn("Tape attribute: Barcode = FIRST1.", run("ltfs", "-f", "-o", "devname=REELFS0001", status=1).stderr)
+        run("ltfsck", "REELFS0002", status=1)
+        run("ltfs", "-o", "devname=REELFS0002,release_device")
+        run("ltfs", "-o", "devname=REELFS0003,release_device", status=1)
 
     def test_foreground_mount_lasts_until_it_is_unmounted(self):
         self.mkltfs()
@@ -146,6 +209,28 @@ class Ltfsck(FrontEndCase):
         self.assertRegex(self.ltfsck("-l", "-m").stdout,
                          r'2.4.0, "LTFS reelfs.*\n +History\n +\[ +Allowed +\] 1024 \*.xml')
         self.assertEqual(digest(self.image), before)
+
+    def test_list_goes_either_way_and_captures_indexes(self):
+        self.write_history()
+        for words, generations in ("-l -v forward", "1233"), ("--salvage-rollback-points --traverse=backward", "3321"):
+            self.assertEqual("".join(re.findall(r"^ +(\d+): ", self.ltfsck(*words.split()).stdout, re.M)), generations)
+        self.ltfsck("-l", "-v", "sideways", status=16)
+        self.ltfsck("--capture-index", "-g", "9", status=8)
+        for words, files in (["-g", "2"], [1]), ([], [0, 1, 2]):
+            self.ltfsck("--capture-index", *words)
+            self.assertEqual([path.read_text().count("<file>") for path in sorted(self.dir.glob("*-?.schema"))], files)
+
+    def test_a_permanent_write_error_is_repaired_unless_the_tab_is_set(self):
+        self.mkltfs()
+        self.reelfs("drive", "failing", "set", "fail-after=100K")
+        with contextlib.suppress(OSError):
+            (self.mount("drive=failing") / "file").write_bytes(noise(2 * MIB))
+        self.unmount(status=1)
+        self.reelfs("cm", self.image, "--write-protect", "on")
+        self.ltfsck(status=4)
+        self.reelfs("cm", self.image, "--write-protect", "off")
+        self.ltfsck(status=1)
+        (self.mount() / "later").write_bytes(b"x")
 
     def test_rollback_erases_nothing(self):
         self.write_history()

@@ -42,6 +42,14 @@ class ThreeFiles(RawCase):
                                           ("filemark", 3, 0)])
         self.assertEqual(self.read_file(1), self.files[1][:KIB] + b"new")
 
+    def test_a_file_without_its_filemark_reads_with_a_warning(self):
+        self.mt("seek", 5)
+        self.mt("erase")
+        self.mt("asf", 1)
+        done = self.mt("read", text=False)
+        self.assertEqual(done.stdout, self.files[1][:KIB])
+        self.assertIn(b"may be incomplete", done.stderr)
+
     def test_empty_input_discards_nothing(self):
         self.mt("rewind")
         self.refused("mt", self.image, "write", saying="input is empty")

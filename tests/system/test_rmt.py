@@ -9,8 +9,10 @@ import unittest
 from harness import KIB, MIB, REELFS, noise
 from raw_tape import RawCase
 
-FSF, BSF, WEOF, REWIND, EOM = 1, 2, 5, 6, 12
-GMT_EOF, GMT_EOD, GMT_ONLINE = 0x80000000, 0x08000000, 0x01000000
+RESET, FSF, BSF, FSR, BSR, WEOF, REWIND, OFFLINE, NOP, RETENSION, BSFM, FSFM, EOM, ERASE = range(14)
+SETBLK, SEEK, TELL, LOCK, LOAD, UNLOAD, COMPRESSION, SETPART, WEOFI = 20, 22, 23, 28, 30, 31, 32, 33, 35
+GMT_EOF, GMT_EOT, GMT_EOD, GMT_ONLINE = 0x80000000, 0x20000000, 0x08000000, 0x01000000
+GMT_DR_OPEN, GMT_IM_REP_EN = 0x00040000, 0x00010000
 OPEN, CLOSE = b"Oa.tape\n2\n", b"C\n"
 
 
@@ -24,6 +26,10 @@ def read(size=100):
 
 def operate(code, count=1):
     return b"I%d\n%d\n" % (code, count)
+
+
+def flags(status):
+    return struct.unpack("5l2i", status)[3]
 
 
 class Protocol(RawCase):
@@ -51,6 +57,51 @@ class Protocol(RawCase):
         self.talk(OPEN, CLOSE, OPEN, write(b"a"), operate(WEOF), CLOSE, OPEN, write(b"b"), operate(REWIND), CLOSE)
         self.assertEqual(self.objects(), [("record", 1, 1), ("filemark", 1, 0)] * 2)
 
+    def test_only_some_operations_end_the_file_that_is_being_written(self):
+        for filemarks, codes in [(1, [REWIND, OFFLINE, SEEK, BSF, BSFM, NOP, SETBLK, SETPART]),
+                                 (0, [FSF, FSR, BSR, FSFM, EOM, ERASE, RETENSION, LOAD, UNLOAD, LOCK, WEOF, WEOFI])]:
+            for code in codes:
+                self.format_raw("--force")
+                self.talk(OPEN, write(b"a"), operate(code, 0), CLOSE)
+                self.assertEqual(self.objects(), [("record", 1, 1)] + [("filemark", 1, 0)] * filemarks, code)
+
+    def test_the_end_of_data_reads_as_nothing_only_once_and_only_after_a_filemark(self):
+        self.format_raw()
+        self.assertEqual(self.talk(OPEN, read()), [0, -errno.EIO])
+        self.talk(OPEN, write(b"a"), CLOSE)
+        self.assertEqual(self.talk(OPEN, read(), read())[1:], [b"", -errno.EIO])
+        for motion, first in [(operate(FSF), b""), (operate(FSR, 2), b""), (operate(FSF, 2), -errno.EIO),
+                              (operate(EOM), -errno.EIO), (operate(SEEK, 2), -errno.EIO)]:
+            self.assertEqual(self.talk(OPEN, operate(REWIND), motion, read(), read())[3:], [first, -errno.EIO], motion)
+
+    def test_an_unloaded_tape_is_gone_until_it_is_loaded(self):
+        self.format_raw()
+        answers = self.talk(OPEN, write(b"a"), operate(OFFLINE), read(), write(b"b"), operate(REWIND), b"S",
+                            operate(LOAD), read())
+        self.assertEqual(answers[3:6] + answers[7:], [-errno.ENOMEDIUM] * 3 + [0, b"a"])
+        self.assertEqual(flags(answers[6]) & (GMT_ONLINE | GMT_DR_OPEN), GMT_DR_OPEN)
+
+    def test_each_partition_goes_on_from_where_it_was_left(self):
+        self.format_raw("--partitions", 2)
+        self.talk(OPEN, write(b"a"), operate(SETPART, 1), write(b"other"), operate(WEOF), operate(SETPART, 0),
+                  write(b"b"), CLOSE)
+        self.assertEqual(self.talk(OPEN, operate(REWIND), read(), read(), read())[2:], [b"a", b"b", b""])
+
+    def test_seeking_and_settings_that_change_nothing_succeed(self):
+        self.format_raw()
+        exchange = [(OPEN, 0), (write(b"a"), 1), (b"L0\n0\n", 0), (write(b"b"), 1), (operate(WEOFI), 0),
+                    (operate(COMPRESSION, 1), 0), (operate(COMPRESSION, 0), -errno.EINVAL), (b"Oa.tape\n0\n", 0),
+                    (operate(WEOF), -errno.EACCES), (operate(ERASE), -errno.EACCES)]
+        self.assertEqual(self.talk(*[request for request, _ in exchange]), [answer for _, answer in exchange])
+        self.assertEqual(self.objects(), [("record", 2, 1), ("filemark", 1, 0)])
+
+    def test_the_status_shows_an_end_once_it_has_been_met(self):
+        self.format_raw("--capacity", "64M", "--partitions", 16, "--compression", "none")
+        answers = self.talk(OPEN, *[write(bytes(64 * KIB)), b"S"] * 70, operate(REWIND), b"S", operate(EOM), b"S")
+        refused = answers.index(-errno.ENOSPC)
+        ends = [flags(answers[i]) & (GMT_EOT | GMT_EOD) for i in (refused - 3, refused - 1, refused + 1, -3, -1)]
+        self.assertEqual(ends, [0, GMT_EOT, GMT_EOD, 0, GMT_EOD])
+
     def test_spacing_back_after_a_write_does_not_count_the_new_filemark(self):
         self.format_raw()
         answers = self.talk(OPEN, write(b"a"), operate(WEOF), write(b"b"), operate(BSF), operate(FSF), read())
@@ -72,7 +123,7 @@ class Protocol(RawCase):
     def test_status_is_a_struct_mtget(self):
         self.format_raw()
         answers = self.talk(OPEN, write(b"a"), operate(WEOF), b"S", write(b"b"), b"S\n")
-        self.assertEqual(struct.unpack("5l2i", answers[3]), (0x72, 0, 0, GMT_ONLINE | GMT_EOF | GMT_EOD, 0, 1, 0))
+        self.assertEqual(struct.unpack("5l2i", answers[3]), (0x72, 0, 0, GMT_ONLINE | GMT_IM_REP_EN | GMT_EOF, 0, 1, 0))
         self.assertEqual(struct.unpack("5l2i", answers[5])[-2:], (1, 1))
 
     def test_open_flags_come_as_numbers_or_names(self):
@@ -85,7 +136,7 @@ class Protocol(RawCase):
         self.format_raw()
         exchange = [(read(), -errno.EBADF), (write(b"x"), -errno.EBADF), (CLOSE, -errno.EBADF),
                     (b"Onone.tape\n66\n", -errno.ENOENT), (b"Oa.tape\nsoon\n", -errno.EINVAL), (OPEN, 0),
-                    (b"Rx\n", -errno.EINVAL), (b"L0\n0\n", -errno.ESPIPE), (operate(99), -errno.ENOSYS),
+                    (b"Rx\n", -errno.EINVAL), (operate(RESET), -errno.ENOSYS), (operate(TELL), -errno.ENOSYS),
                     (operate(FSF), -errno.EIO), (operate(WEOF, -1), -errno.EINVAL),
                     (write(bytes(16 * MIB + 9)), -errno.EINVAL), (write(b"x"), 1)]
         self.assertEqual(self.talk(*[request for request, _ in exchange]), [answer for _, answer in exchange])
@@ -153,6 +204,10 @@ class Clients(RawCase):
         self.mt("rewind")
         self.tar("-x", "-C", self.out)
         self.assertEqual(self.extracted(), self.files)
+
+    def test_tar_verifies_what_it_wrote(self):
+        self.format_raw()
+        self.assertEqual(self.tar("-cvW", "file1").stdout.splitlines(), ["file1", "Verify file1"])
 
     def test_tar_continues_on_a_second_tape(self):
         data = noise(10 * MIB)

@@ -21,6 +21,9 @@ static int run(const struct arguments *arguments)
         status = FAIL(&error, EINVAL, "an incremental index does not tell the whole tree");
     if (!status)
         status = print_index(subject.tree, stdout, &error);
+    /* `error` has the cause of a failure, which the stream does not keep. */
+    if (status)
+        clearerr(stdout);
     subject_close(&subject);
     return status ? complain(arguments->operands[0], &error) : EXIT_SUCCESS;
 }

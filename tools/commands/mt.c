@@ -86,9 +86,15 @@ static int read_file(struct tape_device *device, const struct request *request, 
 {
     for (int64_t done = 0; done < request->count; done++) {
         struct tape_object object;
-        TRY(device_read(device, &object, error));
-        if (object.kind == TAPE_END_OF_DATA && !done)
+        int status = device_read(device, &object, error);
+        bool at_end = status == -ENODATA || (!status && object.kind == TAPE_END_OF_DATA);
+        if (at_end && !done)
             return FAIL(error, ENODATA, "the tape is at the end of its data; rewind it first");
+        if (at_end) {
+            say("%s: the data ends without a filemark, so this file may be incomplete", device->cartridge.path);
+            break;
+        }
+        TRY(status);
         /* main reports output that failed. */
         if (object.kind != TAPE_RECORD || fwrite(object.data, object.size, 1, stdout) != 1)
             break;
@@ -147,6 +153,7 @@ static const struct operation operations[] = {
     {"write", DEVICE_WRITE, 0, 0, 0, write_file},
     {"weof", DEVICE_WRITE, MTWEOF, 0, 1, operate},
     {"eof", DEVICE_WRITE, MTWEOF, 0, 1, operate},
+    {"weofi", DEVICE_WRITE, MTWEOFI, 0, 1, operate},
     {"erase", DEVICE_WRITE, MTERASE, 0, 1, operate},
     {"mkpartition", DEVICE_WRITE, MTMKPART, 1, 1, operate},
     {"nop", DEVICE_LOOK, MTNOP, 0, 1, operate},
@@ -242,7 +249,7 @@ const struct command mt_command = {
                "  asf N, seek N        go to file N, or block N, of the partition\n"
                "  setpartition P       go to the start of another partition\n"
                "  partseek N [P]       go to block N of partition P\n"
-               "  weof [N]             write N filemarks (also eof)\n"
+               "  weof [N]             write N filemarks (also eof, weofi)\n"
                "  erase                discard the partition from the position on\n"
                "  mkpartition MB       erase the tape, and give partition 1 that many megabytes; 0 for none\n"
                "                       (-- -MB gives them to partition 0)\n"

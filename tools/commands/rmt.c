@@ -12,6 +12,7 @@
 
 /* sys/mtio.h has only the masks, each behind a macro. */
 #define ALL_BITS 0xffffffffL
+#define CLEANING_FLAG 0x8000L /* GMT_CLN of linux/mtio.h */
 
 struct server {
     struct device_options options;
@@ -37,7 +38,7 @@ static void answer_error(const struct server *server)
 {
     int code = server->error.code == ENODATA ? EIO : server->error.code;
     printf("E%d\n%s\n", code, strerror(code));
-    if (code != ENOSPC && code != ESPIPE)
+    if (code != ENOSPC)
         complain(*server->path ? server->path : "rmt", &server->error);
 }
 
@@ -140,10 +141,11 @@ static int serve_write(struct server *server)
     return answer(server->record.size, NULL, 0);
 }
 
+/* Linux lets it succeed and do nothing, and `tar --verify` depends on that. */
 static int serve_seek(struct server *server)
 {
     TRY(require_open(server));
-    return FAIL(&server->error, ESPIPE, "a tape has no byte offsets");
+    return answer(0, NULL, 0);
 }
 
 static int serve_operation(struct server *server)
@@ -156,6 +158,20 @@ static int serve_operation(struct server *server)
     return answer(0, NULL, 0);
 }
 
+/* The driver's flags for the ends tell what it has run into, and not where the tape is. */
+static long status_flags(const struct tape_device *device, const struct device_status *status)
+{
+    if (device->is_unloaded)
+        return GMT_DR_OPEN(ALL_BITS) | GMT_IM_REP_EN(ALL_BITS);
+    enum device_ending ending = device->ending;
+    bool at_end = ending == ENDING_DATA_ENDED || ending == ENDING_REFUSED ||
+                  (ending == ENDING_UNKNOWN && status->at_end_of_data && !status->at_beginning);
+    return GMT_ONLINE(ALL_BITS) | GMT_IM_REP_EN(ALL_BITS) | status->at_beginning * GMT_BOT(ALL_BITS) |
+           status->at_filemark * GMT_EOF(ALL_BITS) | at_end * GMT_EOD(ALL_BITS) |
+           (ending == ENDING_WARNED) * GMT_EOT(ALL_BITS) | status->write_protected * GMT_WR_PROT(ALL_BITS) |
+           status->needs_cleaning * CLEANING_FLAG;
+}
+
 static int serve_status(struct server *server)
 {
     TRY(require_open(server));
@@ -164,9 +180,7 @@ static int serve_status(struct server *server)
     struct mtget reply = {
         .mt_type = MT_ISSCSI2,
         .mt_resid = status.position.partition,
-        .mt_gstat = GMT_ONLINE(ALL_BITS) | status.at_beginning * GMT_BOT(ALL_BITS) |
-                    status.at_filemark * GMT_EOF(ALL_BITS) | status.at_end_of_data * GMT_EOD(ALL_BITS) |
-                    status.early_warning * GMT_EOT(ALL_BITS) | status.write_protected * GMT_WR_PROT(ALL_BITS),
+        .mt_gstat = status_flags(&server->device, &status),
         .mt_fileno = status.file <= INT_MAX ? (int)status.file : -1,
         .mt_blkno = status.block_in_file <= INT_MAX ? (int)status.block_in_file : -1,
     };

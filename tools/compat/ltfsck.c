@@ -1,9 +1,12 @@
 /* The reference implementation exits 1 for any volume that is consistent at the end, whether it changed it or not. */
 #include "fs/volume/volume.h"
 #include "tapecore/base/fail.h"
+#include "tapecore/memory.h"
+#include "tapecore/status.h"
 #include "tools/cli/output.h"
 #include "tools/commands/check/check.h"
 #include "tools/commands/commands.h"
+#include "tools/compat/devices.h"
 #include "tools/compat/programs.h"
 #include "tools/compat/rollback_points.h"
 #include "tools/images/cartridge.h"
@@ -15,6 +18,7 @@ struct job {
     const char *image;
     uint64_t generation;
     bool quiet;
+    struct points_request points;
     struct cartridge cartridge;
     struct layout layout;
     struct tape_error error;
@@ -40,9 +44,23 @@ static int load(struct job *job)
     return layout_read(job->cartridge.drive, &(struct tape_notifier){0}, &job->layout, &job->error);
 }
 
+/* A permanent write error bars all writing but the repair that clears it. */
+static bool may_repair(struct job *job)
+{
+    struct tape_drive *drive = job->cartridge.drive;
+    struct tape_cartridge_status cartridge;
+    struct tape_partition_status partition = {0};
+    tape_cartridge_status(drive, &cartridge);
+    for (unsigned i = 0; i < cartridge.partitions && !(partition.flags & TAPE_WRITE_FAILED); i++)
+        tape_partition_status(drive, i, &partition);
+    if (access(job->image, W_OK) || cartridge.write_protected)
+        return false;
+    return partition.flags & TAPE_WRITE_FAILED || !tape_protection(drive, 0, &job->error);
+}
+
 static int check(struct job *job, bool lost_found)
 {
-    bool writable = access(job->image, W_OK) == 0 && !tape_protection(job->cartridge.drive, 0, &job->error);
+    bool writable = may_repair(job);
     cartridge_close(&job->cartridge);
     enum check_status status = check_image(&(struct check_request){
         .image = job->image, .repair = writable, .lost_found = writable && lost_found, .quiet = true});
@@ -87,10 +105,9 @@ static int perform(const struct arguments *arguments, struct job *job)
 {
     if (load(job))
         return failed(job);
-    if (option_given(arguments, "list-rollback-points"))
-        return print_rollback_points(&job->layout, option_given(arguments, "full-index-info"), &job->error)
-                   ? failed(job)
-                   : CHECK_CLEAN;
+    if (option_given(arguments, "list-rollback-points") || option_given(arguments, "salvage-rollback-points") ||
+        job->points.capture)
+        return print_rollback_points(&job->layout, &job->points, &job->error) ? failed(job) : CHECK_CLEAN;
     if (!job->generation)
         return check(job, option_given(arguments, "full-recovery"));
     return option_given(arguments, "rollback") && !option_given(arguments, "no-rollback") ? roll_back(job)
@@ -99,13 +116,27 @@ static int perform(const struct arguments *arguments, struct job *job)
 
 static int run(const struct arguments *arguments)
 {
-    struct job job = {.image = arguments->operands[0], .quiet = option_given(arguments, "quiet")};
-    if (!option_generation(arguments, &job.generation))
+    static const char *const directions[] = {"backward", "forward"};
+    struct job job = {.quiet = option_given(arguments, "quiet")};
+    unsigned forward = 0;
+    if (answer_about_program(arguments))
+        return CHECK_CLEAN;
+    if (!arguments->count)
+        return usage_error(arguments, "expected IMAGE");
+    if (!take_backend_options(arguments) || !option_generation(arguments, &job.generation) ||
+        !option_choice(arguments, "traverse", directions, COUNT_OF(directions), &forward))
         return CHECK_USAGE;
     if (option_given(arguments, "rollback") && !job.generation)
         return usage_error(arguments, "--rollback needs --generation");
+    job.points = (struct points_request){.in_full = option_given(arguments, "full-index-info"),
+                                         .oldest_first = forward,
+                                         .capture = option_given(arguments, "capture-index"),
+                                         .captured_generation = job.generation};
+    char *image = image_of_device(arguments->operands[0]);
+    job.image = image;
     int status = perform(arguments, &job);
     cartridge_close(&job.cartridge);
+    free(image);
     return status;
 }
 
@@ -118,19 +149,22 @@ const struct command ltfsck_command = {
                "usage. A rollback writes a new generation, and erases nothing.",
     .example = "ltfsck -r -g 3 backup.tape",
     .options =
-        (const struct option_spec[]){{"list-rollback-points", 'l', NULL, "list the indexes, newest first"},
-                                     {"full-index-info", 'm', NULL, "with -l: also creator, name and rules"},
-                                     {"generation", 'g', "N", "verify this generation"},
-                                     {"rollback", 'r', NULL, "with -g: roll back to it"},
-                                     {"no-rollback", 'n', NULL, "with -g: only verify it (the default)"},
-                                     {"full-recovery", 'f', NULL, "keep data that no file has, in lost+found"},
-                                     {"deep-recovery", 'z', NULL, "ignored: every check finds a lost end of data"},
-                                     {"keep-history", 'k', NULL, "ignored: history is always kept"},
-                                     {"erase-history", 'j', NULL, "ignored: history is always kept"},
-                                     {"quiet", 'q', NULL, "report only problems"},
-                                     IGNORED_OPTIONS,
-                                     {0}},
-    .min_operands = 1,
+        (const struct option_spec[]){
+            {"list-rollback-points", 'l', NULL, "list the indexes, newest first"},
+            {"full-index-info", 'm', NULL, "with -l: also creator, name and rules"},
+            {"traverse", 'v', "ORDER", "with -l: backward, or forward for the oldest first"},
+            {"salvage-rollback-points", 0, NULL, "the same as -l, which needs no end of data"},
+            {"capture-index", 0, NULL, "as -l, and save each, or that of -g, as ./SERIAL-N.schema"},
+            {"generation", 'g', "N", "verify this generation"},
+            {"rollback", 'r', NULL, "with -g: roll back to it"},
+            {"no-rollback", 'n', NULL, "with -g: only verify it (the default)"},
+            {"full-recovery", 'f', NULL, "keep data that no file has, in lost+found"},
+            {"deep-recovery", 'z', NULL, "ignored: every check finds a lost end of data"},
+            {"keep-history", 'k', NULL, "ignored: history is always kept"},
+            {"erase-history", 'j', NULL, "ignored: history is always kept"},
+            {"quiet", 'q', NULL, "report only problems"},
+            SHARED_OPTIONS,
+            {0}},
     .max_operands = 1,
     .usage_status = CHECK_USAGE,
     .failure_status = CHECK_FAILED,

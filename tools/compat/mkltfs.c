@@ -3,11 +3,13 @@
 #include "tapecore/status.h"
 #include "tools/cli/output.h"
 #include "tools/commands/commands.h"
+#include "tools/compat/devices.h"
 #include "tools/compat/programs.h"
 #include "tools/images/cartridge.h"
 #include "tools/images/making.h"
 
 enum {
+    MKLTFS_WIPED = 1,
     MKLTFS_FAILED = 8,
     MKLTFS_USAGE = 16,
 };
@@ -23,6 +25,12 @@ struct job {
 static int write_volume(void *plan, struct tape_drive *drive, struct tape_error *error)
 {
     return volume_format(drive, plan, error);
+}
+
+static int make_one_partition(void *unused, struct tape_drive *drive, struct tape_error *error)
+{
+    (void)unused;
+    return tape_partition(drive, &(uint64_t){0}, 1, error);
 }
 
 static bool holds_data(const struct tape_drive *drive, unsigned partitions)
@@ -70,22 +78,21 @@ static int format(struct job *job, const char *rules, struct tape_error *error)
     return make_image(&job->making, error);
 }
 
-static int run(const struct arguments *arguments)
+static int perform(const struct arguments *arguments, const char *image)
 {
+    bool wipe = option_given(arguments, "wipe") || option_given(arguments, "long-wipe");
     struct job job = {
-        .making = {.path = option_value(arguments, "device"),
+        .making = {.path = image,
                    .blank = {.serial = option_value(arguments, "tape-serial"),
                              .compression = option_given(arguments, "no-compression") ? TAPE_UNCOMPRESSED : TAPE_SLDC},
-                   .fill = write_volume,
+                   .fill = wipe ? make_one_partition : write_volume,
                    .context = &job.plan},
         .plan = {.name = option_value(arguments, "volume-name"),
                  .placement = &job.placement,
                  .policy_is_fixed = option_given(arguments, "no-override")},
-        .force = option_given(arguments, "force")};
+        .force = wipe || option_given(arguments, "force")};
     struct tape_error error;
     uint64_t block_size = 0;
-    if (!job.making.path)
-        return usage_error(arguments, "--device must name the image");
     if (tape_blank_check(&job.making.blank, &error))
         return usage_error(arguments, "%s", error.message);
     if (!option_size(arguments, "blocksize", &block_size))
@@ -97,9 +104,25 @@ static int run(const struct arguments *arguments)
         complain(job.making.path, &error);
         return status == -EEXIST ? MKLTFS_USAGE : MKLTFS_FAILED;
     }
+    if (option_given(arguments, "long-wipe"))
+        say("%s: the old file is gone, but its blocks on the host's disk were not overwritten", image);
     if (!option_given(arguments, "quiet"))
-        say("%s: Medium formatted successfully.", job.making.path);
-    return EXIT_SUCCESS;
+        say("%s: Medium %s successfully.", image, wipe ? "unformatted" : "formatted");
+    return wipe ? MKLTFS_WIPED : EXIT_SUCCESS;
+}
+
+static int run(const struct arguments *arguments)
+{
+    if (answer_about_program(arguments))
+        return EXIT_SUCCESS;
+    if (!take_backend_options(arguments))
+        return MKLTFS_USAGE;
+    if (!option_given(arguments, "device"))
+        return usage_error(arguments, "--device must name the image");
+    char *image = image_of_device(option_value(arguments, "device"));
+    int status = perform(arguments, image);
+    free(image);
+    return status;
 }
 
 const struct command mkltfs_command = {
@@ -107,7 +130,8 @@ const struct command mkltfs_command = {
     .operands = "-d IMAGE",
     .summary = "Format an image, with the options of the LTFS reference implementation",
     .details = "A new name becomes a default cartridge. An image that exists keeps its type and capacity.\n"
-               "The exit status is 0, 8 for a failure, or 16 for wrong usage or a cartridge that needs --force.",
+               "The exit status is 0, or 1 after a wipe; 8 for a failure; and 16 for wrong usage or a cartridge\n"
+               "that needs --force.",
     .example = "mkltfs -d backup.tape -s ABC123 -n Backups",
     .options = (const struct option_spec[]){{"device", 'd', "IMAGE", "the image"},
                                             {"tape-serial", 's', "ABC123", "six capital letters or digits"},
@@ -119,10 +143,14 @@ const struct command mkltfs_command = {
                                              "which files also go to the index partition: size=1M/name=*.xml"},
                                             {"no-override", 0, NULL, "a mount may not change the rules"},
                                             {"quiet", 'q', NULL, "report only failures"},
-                                            {"keep-capacity", 'k', NULL, "ignored"},
-                                            IGNORED_OPTIONS,
+                                            {"wipe", 'w', NULL, "leave a blank cartridge with one partition"},
+                                            {"long-wipe", 0, NULL, "the same: the host's disk is not overwritten"},
+                                            {"destructive", 0, NULL, "ignored"},
+                                            {"keep-capacity", 'k', NULL, "ignored: it is always kept"},
+                                            SHARED_OPTIONS,
                                             {0}},
     .usage_status = MKLTFS_USAGE,
+    .failure_status = MKLTFS_FAILED,
     .is_program = true,
     .run = run,
 };

@@ -3,12 +3,21 @@
 #include "fs/volume/indexes.h"
 #include "tapecore/base/fail.h"
 #include "tools/cli/output.h"
+#include "tools/mounting/capture.h"
 
 #define INDENT "            "
 
-struct listing {
-    const struct layout *layout;
-    bool in_full;
+/* What the listing needs of an index's header. */
+struct point {
+    uint64_t generation;
+    struct timespec updated;
+    struct location location, previous;
+    char *comment;
+};
+
+struct points {
+    struct point *list;
+    size_t count;
 };
 
 static void print_line(const char *text)
@@ -52,30 +61,63 @@ static void print_details(const struct layout *layout, struct location location)
     tree_free(&tree);
 }
 
-static bool print_point(void *context, const struct index_header *header)
+static void print_point(const struct layout *layout, const struct point *point, bool in_full)
 {
-    const struct listing *listing = context;
     struct tm local = {0};
     char date[64];
-    localtime_r(&header->updated.tv_sec, &local);
+    localtime_r(&point->updated.tv_sec, &local);
     strftime(date, sizeof date, "%F %T", &local);
-    printf("%10ju: %s.%09ld %-8s ", (uintmax_t)header->generation, date, header->updated.tv_nsec,
+    printf("%10ju: %s.%09ld %-8s ", (uintmax_t)point->generation, date, point->updated.tv_nsec,
            local.tm_zone ? local.tm_zone : "");
-    print_location(listing->layout, header->location);
-    printf(header->previous.partition ? "->" : " <<Initial Index>>");
-    if (header->previous.partition)
-        print_location(listing->layout, header->previous);
+    print_location(layout, point->location);
+    printf(point->previous.partition ? "->" : " <<Initial Index>>");
+    if (point->previous.partition)
+        print_location(layout, point->previous);
     putchar('\n');
-    if (listing->in_full)
-        print_details(listing->layout, header->location);
-    print_line(header->comment ? header->comment : "No commit message");
+    if (in_full)
+        print_details(layout, point->location);
+    print_line(point->comment ? point->comment : "No commit message");
+}
+
+static bool note_point(void *context, const struct index_header *header)
+{
+    struct points *points = context;
+    *ARRAY_PUSH(points->list, points->count) =
+        (struct point){header->generation, header->updated, header->location, header->previous,
+                       header->comment ? xstrdup(header->comment) : NULL};
     return true;
 }
 
-int print_rollback_points(const struct layout *layout, bool in_full, struct tape_error *error)
+static int capture_point(const struct layout *layout, const struct point *point, struct tape_error *error)
 {
+    struct tree tree;
+    int status = index_load(layout, point->location, &tree, error);
+    if (!status && !capture_index(".", layout->drive, &tree, CAPTURE_BY_GENERATION))
+        status = FAIL(error, EIO, "the file was not written");
+    tree_free(&tree);
+    return status ? FAIL_WITHIN(error, "cannot capture generation %ju", (uintmax_t)point->generation) : 0;
+}
+
+/* An index that cannot be captured does not stop the others, which are what a salvage is after. */
+int print_rollback_points(const struct layout *layout, const struct points_request *request, struct tape_error *error)
+{
+    struct points points = {0};
+    int status = 0;
+    for (enum role role = 0; !status && role < ROLES; role++)
+        status = indexes_visit(layout, role, note_point, &points, error);
     printf("Generation: Date       Time               Zone     SelfPtr->BackPtr (Part, Pos)\n");
-    for (enum role role = 0; role < ROLES; role++)
-        TRY(indexes_visit(layout, role, print_point, &(struct listing){layout, in_full}, error));
-    return 0;
+    bool captured = false;
+    for (size_t i = 0; i < points.count; i++) {
+        struct point *point = &points.list[request->oldest_first ? points.count - 1 - i : i];
+        struct tape_error later;
+        print_point(layout, point, request->in_full);
+        if (request->capture && (!request->captured_generation || request->captured_generation == point->generation)) {
+            int step = capture_point(layout, point, status ? &later : error);
+            status = status ? status : step;
+            captured = true;
+        }
+        free(point->comment);
+    }
+    free(points.list);
+    return !status && request->capture && !captured ? FAIL(error, ENOENT, "there is no such index to capture") : status;
 }

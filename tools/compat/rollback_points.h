@@ -4,7 +4,13 @@
 
 #include "fs/volume/layout.h"
 
-/* Every readable index, newest first. */
-int print_rollback_points(const struct layout *layout, bool in_full, struct tape_error *error);
+struct points_request {
+    bool in_full, oldest_first;
+    bool capture;                 /* to the working directory */
+    uint64_t captured_generation; /* 0 for all */
+};
+
+/* Every readable index: those of the index partition and then the others, each newest first; or all that in reverse. */
+int print_rollback_points(const struct layout *layout, const struct points_request *request, struct tape_error *error);
 
 #endif

@@ -12,7 +12,6 @@
 
 #define MAX_PACE 1000
 #define MAX_FILEMARKS 0xffffff
-#define MB ((uint64_t)1000000)
 
 bool device_options_parse(const struct arguments *arguments, struct device_options *options)
 {
@@ -67,10 +66,15 @@ int device_open(struct tape_device *device, const char *path, enum device_use us
     return refusal;
 }
 
-static int check_overwrite(struct tape_device *device, struct tape_error *error)
+int device_check_loaded(const struct tape_device *device, struct tape_error *error)
+{
+    return device->is_unloaded ? FAIL(error, ENOMEDIUM, "the tape was unloaded; load it, or open it again") : 0;
+}
+
+int device_check_overwrite(struct tape_device *device, struct tape_error *error)
 {
     if (device->use != DEVICE_WRITE)
-        return FAIL(error, EBADF, "the tape was opened for reading only");
+        return FAIL(error, EACCES, "the tape was opened for reading only");
     bool holds_volume = false;
     if (!device->may_overwrite)
         TRY(holds_ltfs_volume(device->cartridge.drive, &holds_volume, error));
@@ -82,26 +86,24 @@ static int check_overwrite(struct tape_device *device, struct tape_error *error)
     return 0;
 }
 
-static int check_writable(struct tape_device *device, struct tape_error *error)
+int device_check_writable(struct tape_device *device, struct tape_error *error)
 {
-    TRY(check_overwrite(device, error));
+    TRY(device_check_overwrite(device, error));
     if (device->position_lost)
         return FAIL(error, EIO,
                     "the position was lost with the cartridge memory; set it with 'reelfs mt' rewind, eod or seek");
     return 0;
 }
 
-/* As on a real drive, filemarks empty the buffer: what came before them is durable. */
-static int write_filemarks(struct tape_device *device, int64_t count, struct tape_error *error)
+int device_write_filemarks(struct tape_device *device, int64_t count, bool durably, struct tape_error *error)
 {
     if (count < 0 || count > MAX_FILEMARKS)
         return FAIL(error, EINVAL, "a drive writes 0 to %d filemarks at a time", MAX_FILEMARKS);
-    TRY(check_writable(device, error));
-    for (int64_t i = 0; i < count; i++) {
-        device->needs_filemark = false;
+    TRY(device_check_writable(device, error));
+    device->ending = ENDING_NONE;
+    for (int64_t i = 0; i < count; i++)
         TRY(tape_write_filemark(device->cartridge.drive, error));
-    }
-    return tape_sync(device->cartridge.drive, error);
+    return durably ? tape_sync(device->cartridge.drive, error) : 0;
 }
 
 static void say_log(const struct tape_device *device)
@@ -120,7 +122,7 @@ static void say_log(const struct tape_device *device)
 
 int device_close(struct tape_device *device, struct tape_error *error)
 {
-    int status = device->needs_filemark ? write_filemarks(device, 1, error) : 0;
+    int status = device->is_writing ? device_write_filemarks(device, 1, true, error) : 0;
     if (device->options.log)
         say_log(device);
     /* An unload would store the beginning of the tape as if it were the position that was lost. */
@@ -140,134 +142,44 @@ int device_close(struct tape_device *device, struct tape_error *error)
     return status;
 }
 
+/* The driver remembers from one open to the next, and we do not. A writer that closes leaves a filemark, though. */
+static bool follows_filemark(const struct tape_device *device)
+{
+    return device->ending == ENDING_FILEMARK ||
+           (device->ending == ENDING_UNKNOWN && tape_tell(device->cartridge.drive).object > 0);
+}
+
 int device_read(struct tape_device *device, struct tape_object *object, struct tape_error *error)
 {
-    device->needs_filemark = device->position_lost = false;
+    TRY(device_check_loaded(device, error));
+    device->is_writing = device->position_lost = false;
     TRY(tape_read(device->cartridge.drive, object, error));
     if (object->kind != TAPE_END_OF_DATA)
-        device->empty_reads = object->kind == TAPE_FILEMARK;
-    else if (++device->empty_reads > 2)
-        return FAIL(error, EIO, "there is nothing to read past the end of data");
+        device->ending = object->kind == TAPE_FILEMARK ? ENDING_FILEMARK : ENDING_NONE;
+    else if (follows_filemark(device))
+        device->ending = ENDING_DATA_ENDED;
+    else
+        return FAIL(error, ENODATA, "there is nothing to read at the end of data");
     return 0;
 }
 
 int device_write(struct tape_device *device, const void *record, size_t size, struct tape_error *error)
 {
-    TRY(check_writable(device, error));
+    if (device->use != DEVICE_WRITE)
+        return FAIL(error, EBADF, "the tape was opened for reading only");
+    TRY(device_check_loaded(device, error));
+    TRY(device_check_writable(device, error));
     if (!size)
         return 0;
-    if (device->refuse_write) {
-        device->refuse_write = false;
+    if (device->ending == ENDING_WARNED) {
+        device->ending = ENDING_REFUSED;
         return FAIL(error, ENOSPC, "reached the early warning at the end of partition %u",
                     tape_tell(device->cartridge.drive).partition);
     }
     TRY(tape_write(device->cartridge.drive, record, size, error));
-    device->needs_filemark = true;
-    device->refuse_write = tape_early_warning(device->cartridge.drive);
+    device->is_writing = true;
+    device->ending = tape_early_warning(device->cartridge.drive) ? ENDING_WARNED : ENDING_NONE;
     return 0;
-}
-
-/* As st(4) has it: megabytes for partition 1, or if negative for partition 0; zero for a single partition. */
-static int make_partitions(struct tape_device *device, int64_t megabytes, struct tape_error *error)
-{
-    struct tape_cartridge_status status;
-    tape_cartridge_status(device->cartridge.drive, &status);
-    uint64_t capacity = status.positions * status.data_set_bytes, wanted = (uint64_t)llabs(megabytes);
-    if (wanted >= capacity / MB)
-        return FAIL(error, EINVAL, "a partition of %ju MB leaves nothing of the tape's %s", (uintmax_t)wanted,
-                    show_size(capacity).text);
-    uint64_t sizes[2] = {megabytes < 0 ? wanted * MB : capacity - wanted * MB};
-    TRY(check_overwrite(device, error));
-    TRY(tape_partition(device->cartridge.drive, sizes, megabytes ? 2 : 1, error));
-    device->position_lost = false;
-    return 0;
-}
-
-static int locate(struct tape_device *device, int64_t partition, uint64_t object, struct tape_error *error)
-{
-    if (partition < 0 || partition >= TAPE_MAX_PARTITIONS)
-        return FAIL(error, EINVAL, "there is no partition %jd", (intmax_t)partition);
-    int status = tape_locate(device->cartridge.drive, (unsigned)partition, object, error);
-    device->position_lost &= status == -EINVAL;
-    return status;
-}
-
-static int space(struct tape_device *device, enum tape_object_kind kind, int64_t count, struct tape_error *error)
-{
-    device->position_lost = false;
-    return tape_space(device->cartridge.drive, kind, count, error);
-}
-
-/* Stops on the near side of the last filemark. */
-static int space_to_filemark(struct tape_device *device, int64_t count, struct tape_error *error)
-{
-    TRY(space(device, TAPE_FILEMARK, count, error));
-    return count ? space(device, TAPE_FILEMARK, count > 0 ? -1 : 1, error) : 0;
-}
-
-static int move(struct tape_device *device, int code, int64_t count, struct tape_error *error)
-{
-    unsigned partition = tape_tell(device->cartridge.drive).partition;
-    /* A filemark that is written here is not one of those that the caller counted. */
-    int64_t added = device->needs_filemark && code != MTBSR;
-    if (added)
-        TRY(write_filemarks(device, 1, error));
-    device->needs_filemark = device->refuse_write = false;
-    device->empty_reads = 0;
-    switch (code) {
-    case MTFSF:
-    case MTBSF:
-        return space(device, TAPE_FILEMARK, code == MTFSF ? count : -count - added, error);
-    case MTFSFM:
-    case MTBSFM:
-        return space_to_filemark(device, code == MTFSFM ? count : -count - added, error);
-    case MTFSR:
-    case MTBSR:
-        return space(device, TAPE_RECORD, code == MTFSR ? count : -count, error);
-    case MTSEEK:
-        return count < 0 ? FAIL(error, EINVAL, "blocks are numbered from 0")
-                         : locate(device, partition, (uint64_t)count, error);
-    case MTEOM:
-        return locate(device, partition, TAPE_END, error);
-    case MTREW:
-        return locate(device, partition, 0, error);
-    case MTSETPART:
-        return count == partition ? 0 : locate(device, count, 0, error);
-    case MTERASE:
-        TRY(check_writable(device, error));
-        return tape_erase(device->cartridge.drive, error);
-    case MTMKPART:
-        return make_partitions(device, count, error);
-    default:
-        return locate(device, 0, 0, error);
-    }
-}
-
-int device_operate(struct tape_device *device, int code, int64_t count, struct tape_error *error)
-{
-    switch (code) {
-    case MTWEOF:
-        return write_filemarks(device, count, error);
-    case MTNOP:
-    case MTTELL:
-    case MTLOCK:
-    case MTUNLOCK:
-    case MTSETDRVBUFFER:
-        return 0;
-    case MTSETBLK:
-        return count ? FAIL(error, EINVAL, "the drive has variable blocks only, which is a block size of 0") : 0;
-    case MTSETDENSITY:
-    case MTCOMPRESSION:
-        return FAIL(error, EINVAL, "density and compression belong to the cartridge; choose them in 'reelfs format'");
-    case MTFSS:
-    case MTBSS:
-    case MTWSM:
-        return FAIL(error, EINVAL, "LTO tapes have no setmarks");
-    default:
-        if (code < MTRESET || code > MTMKPART || (code > MTERASE && code < MTSETBLK))
-            return FAIL(error, ENOSYS, "there is no tape operation %d", code);
-        return move(device, code, count, error);
-    }
 }
 
 static void count_files(struct tape_drive *drive, struct device_status *status)
@@ -289,6 +201,8 @@ void device_status(struct tape_device *device, struct device_status *status)
     struct tape_position position = tape_tell(drive);
     struct tape_cartridge_status cartridge;
     struct tape_partition_status partition;
+    struct tape_log log;
+    tape_log(drive, &log);
     tape_cartridge_status(drive, &cartridge);
     tape_partition_status(drive, position.partition, &partition);
     *status = (struct device_status){.position = position,
@@ -297,6 +211,7 @@ void device_status(struct tape_device *device, struct device_status *status)
                                      .at_beginning = !position.object,
                                      .at_end_of_data = position.object >= partition.objects,
                                      .early_warning = tape_early_warning(drive),
-                                     .write_protected = cartridge.write_protected};
+                                     .write_protected = cartridge.write_protected,
+                                     .needs_cleaning = log.alerts >> (TAPE_ALERT_CLEAN_NOW - 1) & 1};
     count_files(drive, status);
 }

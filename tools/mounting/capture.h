@@ -19,7 +19,8 @@ enum capture_naming {
 };
 
 /* Returns false once it has reported a failure. */
-bool capture_index(const char *directory, const struct tape_drive *drive, struct tree *tree, enum capture_naming naming);
+bool capture_index(const char *directory, const struct tape_drive *drive, struct tree *tree,
+                   enum capture_naming naming);
 
 int print_index(struct tree *tree, FILE *file, struct tape_error *error);
 

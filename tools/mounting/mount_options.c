@@ -33,7 +33,7 @@ char *absolute_path(const char *path)
     return resolved;
 }
 
-static bool is_in(const char *name, const char *list)
+bool is_in(const char *name, const char *list)
 {
     size_t length = strlen(name);
     for (const char *at = list; length && (at = strstr(at, name)); at++)

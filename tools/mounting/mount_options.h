@@ -23,6 +23,9 @@ void mount_options_free(struct mount_options *options);
 /* Takes one comma-separated list. */
 int mount_options_parse(struct mount_options *options, const char *list, struct tape_error *error);
 
+/* Whether `name` is one of the words of `list`, which has spaces between them. */
+bool is_in(const char *name, const char *list);
+
 /* Allocated. */
 char *absolute_path(const char *path);
 
