@@ -63,11 +63,11 @@ static void on_readlink(fuse_req_t request, fuse_ino_t uid)
 {
     struct session *session = session_of(request);
     char target[MAX_TARGET_BYTES + 1];
-    tree_get_target(&session->volume->tree, uid, target);
-    if (*target)
-        fuse_reply_readlink(request, target);
+    int status = volume_read_link(session->volume, uid, target, &session->error);
+    if (status)
+        reply_status(request, status);
     else
-        reply_status(request, volume_missing(session->volume, EINVAL, &session->error));
+        fuse_reply_readlink(request, target);
 }
 
 /* A program that writes a new file from start to end goes past the page cache. That saves a copy, and a request for the

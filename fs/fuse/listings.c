@@ -1,6 +1,7 @@
 /* Reading directories. An offset is a place in the list of names that the handle has given out, and the next entry
  * is the first after that name, so no entry is missed or repeated when others come and go. */
 #include "fs/fuse/adapter.h"
+#include "index/uid_map.h"
 
 #include <errno.h>
 
@@ -85,9 +86,9 @@ static int fill(struct session *session, struct batch *batch, uint64_t directory
 {
     struct volume *volume = session->volume;
     struct inode inode;
-    uint64_t failures = volume->tree.store.failures;
-    if (volume_get_inode(volume, directory, &inode, &session->error))
-        return -session->error.code;
+    int status = volume_get_inode(volume, directory, &inode, &session->error);
+    if (status)
+        return status;
     for (; offset < DOTS; offset++)
         if (!add(batch, offset ? ".." : ".",
                  &(struct fuse_entry_param){.attr = {.st_ino = offset ? inode.parent : directory, .st_mode = S_IFDIR}},
@@ -95,9 +96,9 @@ static int fill(struct session *session, struct batch *batch, uint64_t directory
             return 0;
     struct entry entry;
     copy_text(entry.name, sizeof entry.name, name_before(listing, offset));
-    while (tree_next_entry(&volume->tree, directory, entry.name, &entry)) {
+    while (!(status = volume_next_entry(volume, directory, &entry, &session->error))) {
         struct fuse_entry_param found = {.attr = {.st_ino = entry.inode, .st_mode = entry.type}};
-        if (batch->plus && tree_get_inode(&volume->tree, entry.inode, &inode) &&
+        if (batch->plus && !volume_get_inode(volume, entry.inode, &inode, &session->error) &&
             (!S_ISDIR(inode.mode) || inode.parent == directory))
             found = entry_of(session, &inode);
         if (!add(batch, entry.name, &found, offset_after(listing, &entry)))
@@ -105,8 +106,7 @@ static int fill(struct session *session, struct batch *batch, uint64_t directory
         if (found.ino)
             volume_hold(volume, found.ino);
     }
-    int status = store_check_since(&volume->tree.store, failures, &session->error);
-    return batch->bytes->size ? 0 : status;
+    return batch->bytes->size || status == -ENOENT ? 0 : status;
 }
 
 static void list(fuse_req_t request, fuse_ino_t directory, size_t size, off_t offset, const struct fuse_file_info *file,

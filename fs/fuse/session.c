@@ -24,7 +24,7 @@ void report(struct session *session, int status)
     if (!matters || strcmp(session->error.message, session->last_said.message) == 0)
         return;
     session->last_said = session->error;
-    notify(&session->volume->options.notifier, "%s", session->error.message);
+    notify(volume_notifier(session->volume), "%s", session->error.message);
 }
 
 void reply_status(fuse_req_t request, int status)
@@ -66,15 +66,15 @@ static void on_statfs(fuse_req_t request, fuse_ino_t uid)
     const uint64_t unit = 4096, typical_entry = 1024;
     uint64_t available = volume_available(volume, DATA_PARTITION);
     uint64_t entries = MIN(available, volume_available(volume, INDEX_PARTITION)) / typical_entry;
-    fuse_reply_statfs(
-        request, &(struct statvfs){.f_bsize = MIB,
-                                   .f_frsize = unit,
-                                   .f_blocks = volume_capacity(volume, DATA_PARTITION) / unit,
-                                   .f_bfree = available / unit,
-                                   .f_bavail = available / unit,
-                                   .f_files = volume->tree.totals.files + volume->tree.totals.directories + 1 + entries,
-                                   .f_ffree = entries,
-                                   .f_namemax = NAME_MAX});
+    fuse_reply_statfs(request, &(struct statvfs){.f_bsize = MIB,
+                                                 .f_frsize = unit,
+                                                 .f_blocks = volume_capacity(volume, DATA_PARTITION) / unit,
+                                                 .f_bfree = available / unit,
+                                                 .f_bavail = available / unit,
+                                                 .f_files = volume_tree(volume)->totals.files +
+                                                            volume_tree(volume)->totals.directories + 1 + entries,
+                                                 .f_ffree = entries,
+                                                 .f_namemax = NAME_MAX});
 }
 
 static void on_ioctl(fuse_req_t request, fuse_ino_t uid, unsigned command, void *argument, struct fuse_file_info *file,

@@ -2,6 +2,7 @@
 
 #include "fs/volume/lost_found.h"
 #include "fs/volume/room.h"
+#include "fs/volume/state.h"
 #include "fs/volume/unnamed.h"
 #include "index/walk.h"
 #include "tapecore/base/checksum.h"
@@ -144,7 +145,7 @@ static int read_file(struct volume *volume, const struct inode *inode, struct se
         extent = extent_from(extent, offset, layout->block_size);
         TRY(layout_read_block(layout, extent, &part, error));
         search->visitor->read(search->visitor->context, part.left);
-        enum role role = extent.start.partition == layout->letters[INDEX_PARTITION] ? INDEX_PARTITION : DATA_PARTITION;
+        enum role role = layout_role(layout, extent.start);
         if (!part.at)
             note_loss(search,
                       (struct loss){inode->uid, offset, part.left, extent.start.block >= layout_end(layout, role)});
@@ -207,8 +208,7 @@ static bool is_faulty(const struct repair_plan *plan, enum index_copy copy)
 static int repair(struct volume *volume, const struct repair_plan *plan, struct tape_error *error)
 {
     uint64_t found = 0;
-    if (volume->refusal.code)
-        return FAIL(error, volume->refusal.code, "%s", volume->refusal.message);
+    TRY(volume_check_state(volume, error));
     if (plan->lost_found && volume->record.data_is_behind)
         TRY(unnamed_find(volume, DATA_PARTITION, volume->record.last_full_block, error));
     /* What a lost journal named had been synced, so it comes back unasked. */
@@ -230,15 +230,14 @@ static int repair(struct volume *volume, const struct repair_plan *plan, struct 
     return volume_finish(volume, error);
 }
 
-/* Opening for salvage walks the tree, and so loads every page. */
+/* Opening for a repair loads every page, so all can be written again. */
 int audit_repair(struct tape_drive *drive, const struct repair_plan *plan, const struct tape_notifier *notifier,
                  struct tape_error *error)
 {
     struct volume *volume;
-    TRY(volume_open(
-        drive,
-        &(struct volume_options){.salvage = true, .notifier = plan->verdicts ? (struct tape_notifier){0} : *notifier},
-        &volume, error));
+    struct volume_options options = {.repairing = true, .salvage = !plan->verdicts || plan->lost_found};
+    options.notifier = plan->verdicts ? (struct tape_notifier){0} : *notifier;
+    TRY(volume_open(drive, &options, &volume, error));
     volume->options.notifier = *notifier;
     int status = repair(volume, plan, error);
     volume_free(volume);

@@ -1,10 +1,11 @@
 /* Each commit ends in one sync of the drive, so a crash leaves the volume as one of them did. */
 #include "fs/volume/compact.h"
-#include "fs/volume/data.h"
 #include "fs/volume/indexes.h"
 #include "fs/volume/medium.h"
+#include "fs/volume/pending.h"
 #include "fs/volume/placement.h"
 #include "fs/volume/room.h"
+#include "fs/volume/state.h"
 #include "index/journal.h"
 #include "index/timestamp.h"
 #include "tapecore/base/fail.h"
@@ -15,20 +16,15 @@
 static int conclude(struct volume *volume, int status, struct tape_error *error)
 {
     volume->uncommitted = status != 0;
-    if (!status)
-        return 0;
-    volume->refusal = *error;
-    volume->refusal.code = error->code = EIO;
-    return -EIO;
+    return status ? volume_fail(volume, error) : 0;
 }
 
 static int check_committable(struct volume *volume, struct tape_error *error)
 {
-    if (volume->refusal.code == EIO)
-        return FAIL(error, EIO, "%s", volume->refusal.message);
+    TRY(volume_check_state(volume, error));
     if (volume->tree.store.is_damaged)
         return FAIL(error, EIO, "part of the index is damaged in every copy, so the changes cannot be saved");
-    TRY(data_flush_all(volume, error));
+    TRY(pending_flush_all(volume, error));
     return store_check(&volume->tree.store, error);
 }
 
@@ -141,17 +137,12 @@ static int load_pages(struct volume *volume, struct tape_error *error)
     return FAIL_WITHIN(error, "no XML index was written, but all changes are committed");
 }
 
-static bool may_write(const struct volume *volume)
-{
-    return volume->refusal.code != EROFS;
-}
-
 /* The index that unmounting needs has the first claim on the room. */
 int volume_write_index(struct volume *volume, struct tape_error *error)
 {
-    if (!may_write(volume) || (!volume->unindexed && !volume->compact_is_stale && !volume->uncommitted))
+    if (volume->state == VOLUME_READ_ONLY || (!volume->unindexed && !volume->compact_is_stale && !volume->uncommitted))
         return 0;
-    if (volume->refusal.code != EIO && volume->unindexed && !volume_has_room_for_extra_index(volume)) {
+    if (volume->state == VOLUME_WRITABLE && volume->unindexed && !volume_has_room_for_extra_index(volume)) {
         TRY(volume_commit(volume, error));
         return FAIL(error, ENOSPC,
                     "the cartridge is too full for an index before the unmount; the changes are safe in the journal");
@@ -164,7 +155,7 @@ int volume_finish(struct volume *volume, struct tape_error *error)
 {
     bool has_work =
         volume->unindexed || volume->uncommitted || volume->compact_is_stale || volume->record.index_is_behind;
-    if (!may_write(volume) || !has_work || (volume->tree.store.is_damaged && !volume->uncommitted))
+    if (volume->state == VOLUME_READ_ONLY || !has_work || (volume->tree.store.is_damaged && !volume->uncommitted))
         return 0;
     TRY(load_pages(volume, error));
     /* An index that may not fit is still worth trying, since it compresses, but must not take the changes with it. */
@@ -184,7 +175,7 @@ int volume_tick(struct volume *volume, double now_s, struct tape_error *error)
         volume->committed_s = now_s;
     if (!volume->unindexed || volume->indexed_s <= 0)
         volume->indexed_s = now_s;
-    if (volume->refusal.code)
+    if (volume->state != VOLUME_WRITABLE)
         return 0;
     if (volume->options.sync_type == SYNC_BY_TIME &&
         now_s - volume->indexed_s >= (double)volume->options.sync_interval_s) {

@@ -1,6 +1,6 @@
 #include "fs/volume/compact.h"
 
-#include "fs/volume/dangling.h"
+#include "fs/volume/state.h"
 #include "index/journal.h"
 #include "tapecore/base/fail.h"
 #include "tapecore/inspect.h"
@@ -186,6 +186,14 @@ int compact_write_pages(struct volume *volume, struct tape_error *error)
     volume->use_cells = true;
     volume->compact_is_stale = false;
     return 0;
+}
+
+int compact_add(struct volume *volume, struct tape_error *error)
+{
+    if (volume->record.data_is_behind)
+        return 0;
+    TRY(compact_write_pages(volume, error));
+    return compact_commit(volume, error);
 }
 
 struct census {

@@ -17,6 +17,9 @@ int compact_commit(struct volume *volume, struct tape_error *error);
 /* Writes the changed pages, and fills the cartridge memory. The tree must be as the newest XML has it. */
 int compact_write_pages(struct volume *volume, struct tape_error *error);
 
+/* Gives a compact index to a volume that was read from the XML and needs no new one. It writes no record. */
+int compact_add(struct volume *volume, struct tape_error *error);
+
 /* Whether the cartridge memory holds every page. */
 bool compact_is_all_in_memory(struct volume *volume);
 

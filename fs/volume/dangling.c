@@ -21,7 +21,7 @@ static bool next_extent(const struct layout *layout, struct tree *tree, uint64_t
                         enum role *role)
 {
     while (tree_next_extent(tree, uid, extent->file_offset + extent->size, extent)) {
-        *role = extent->start.partition == layout->letters[INDEX_PARTITION] ? INDEX_PARTITION : DATA_PARTITION;
+        *role = layout_role(layout, extent->start);
         if (extent->start.partition == layout->letters[*role] && !is_lost(extent))
             return true;
     }

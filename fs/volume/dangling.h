@@ -4,9 +4,12 @@
 #ifndef FS_VOLUME_DANGLING_H
 #define FS_VOLUME_DANGLING_H
 
-#include "fs/volume/volume.h"
+#include "fs/volume/layout.h"
 
-#define LOST_BLOCK ((uint64_t)1 << 62)
+struct dangling {
+    bool found;
+    uint64_t index_reach; /* the block after the last that they named in the index partition, or 0 */
+};
 
 /* For each partition, the block after the last that a file has, or 0. Lost blocks do not count. */
 int extents_reach(const struct layout *layout, struct tree *tree, uint64_t reach[ROLES], struct tape_error *error);

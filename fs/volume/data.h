@@ -1,9 +1,8 @@
-/* The bytes of files. Writes gather in memory, a block for each file, so that a file lies in whole records. */
+/* The bytes of files. */
 #ifndef FS_VOLUME_DATA_H
 #define FS_VOLUME_DATA_H
 
 #include "fs/volume/volume.h"
-#include "index/contents.h"
 
 /* Gives fewer than `size` bytes only at the end of the file. */
 int volume_read(struct volume *volume, uint64_t uid, uint64_t offset, void *bytes, size_t *size,
@@ -27,21 +26,5 @@ int volume_seek(struct volume *volume, uint64_t uid, bool to_hole, uint64_t *off
 
 /* When a program that could write to the file closes it. */
 int volume_close_file(struct volume *volume, uint64_t uid, struct tape_error *error);
-
-/* Reads from the start of an extent. */
-int data_read_extent(struct volume *volume, struct extent extent, uint8_t *bytes, size_t size,
-                     struct tape_error *error);
-
-/* Puts what has gathered on the tape and in the file's extents, and so changes the stored inode. */
-int data_flush(struct volume *volume, uint64_t uid, struct tape_error *error);
-int data_flush_all(struct volume *volume, struct tape_error *error);
-void data_drop(struct volume *volume, uint64_t uid);
-void data_drop_all(struct volume *volume);
-
-uint64_t data_pending_bytes(const struct volume *volume, uint64_t uid);
-
-/* The most that flushing all can add to the tape, and to the XML. */
-uint64_t data_pending_cost(const struct volume *volume);
-uint64_t data_pending_weight(const struct volume *volume);
 
 #endif

@@ -1,8 +1,9 @@
 /* Names. Each operation checks everything, and loads the pages that it needs, before it changes anything. */
 #include "fs/volume/acl.h"
-#include "fs/volume/data.h"
 #include "fs/volume/files.h"
+#include "fs/volume/pending.h"
 #include "fs/volume/room.h"
+#include "fs/volume/state.h"
 #include "index/names.h"
 #include "index/timestamp.h"
 #include "index/walk.h"
@@ -36,6 +37,11 @@ int volume_lookup(struct volume *volume, uint64_t directory, const char *name, s
 {
     struct entry entry;
     return find(volume, directory, name, &entry, inode, error);
+}
+
+int volume_next_entry(struct volume *volume, uint64_t directory, struct entry *entry, struct tape_error *error)
+{
+    return tree_next_entry(&volume->tree, directory, entry->name, entry) ? 0 : volume_missing(volume, ENOENT, error);
 }
 
 static int check_name(struct volume *volume, uint64_t directory, const char *name, struct inode *parent,
@@ -162,7 +168,7 @@ int volume_link(struct volume *volume, uint64_t directory, const char *name, uin
     struct entry entry = {0};
     TRY(check_free_name(volume, directory, name, &parent, &entry, error));
     /* Room for pending data was kept under the names that the file had then. */
-    TRY(data_flush(volume, uid, error));
+    TRY(pending_flush(volume, uid, error));
     TRY(volume_get_inode(volume, uid, inode, error));
     if (S_ISDIR(inode->mode) || !inode->links || inode->links >= MAX_LINKS)
         return refuse(S_ISDIR(inode->mode) ? EPERM : inode->links ? EMLINK : ENOENT, error);

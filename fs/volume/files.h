@@ -4,12 +4,13 @@
 
 #include "fs/volume/volume.h"
 
-/* Fails with `code`, or as store_check does if what was sought may be in a part of the index that was not read. */
-int volume_missing(struct volume *volume, int code, struct tape_error *error);
-
 int volume_get_inode(struct volume *volume, uint64_t uid, struct inode *inode, struct tape_error *error);
 int volume_lookup(struct volume *volume, uint64_t directory, const char *name, struct inode *inode,
                   struct tape_error *error);
+
+/* Moves on to the directory's first entry that sorts after entry->name; ENOENT if there is none. */
+int volume_next_entry(struct volume *volume, uint64_t directory, struct entry *entry, struct tape_error *error);
+int volume_read_link(struct volume *volume, uint64_t uid, char target[MAX_TARGET_BYTES + 1], struct tape_error *error);
 
 /* A file without an owner shows the volume's default one. */
 void volume_stat(const struct volume *volume, const struct inode *inode, struct stat *status);

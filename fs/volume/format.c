@@ -1,11 +1,8 @@
-#include "fs/volume/format.h"
-
+#include "fs/volume/state.h"
 #include "index/names.h"
 #include "index/timestamp.h"
 #include "tapecore/base/fail.h"
 #include "tapecore/status.h"
-
-#include <uuid/uuid.h>
 
 int volume_partition(struct tape_drive *drive, unsigned index_number, uint64_t least_index_bytes,
                      struct tape_error *error)
@@ -18,30 +15,6 @@ int volume_partition(struct tape_drive *drive, unsigned index_number, uint64_t l
         MAX(MAX(MIN(capacity / 3, 24 * MIB), MIN(capacity / 8, 1024 * MIB)), MAX(capacity / 32, least_index_bytes));
     size = index_number ? capacity - MIN(capacity, size) : size;
     return tape_partition(drive, &size, ROLES, error);
-}
-
-void volume_plant_tree(struct volume *volume)
-{
-    struct tree *tree = &volume->tree;
-    if (!volume->layout.uuid[0]) {
-        uuid_t uuid;
-        uuid_generate_random(uuid);
-        uuid_unparse_lower(uuid, volume->layout.uuid);
-    }
-    tree_free(tree);
-    tree_init(tree, volume->layout.block_size);
-    tree->store.io = &volume->pages;
-    memcpy(tree->header.uuid, volume->layout.uuid, sizeof tree->header.uuid);
-    struct timespec now = timestamp_now();
-    tree_put_inode(tree, &(struct inode){.uid = ROOT_UID,
-                                         .mode = S_IFDIR | 0755,
-                                         .links = 2,
-                                         .parent = ROOT_UID,
-                                         .created = now,
-                                         .changed = now,
-                                         .modified = now,
-                                         .accessed = now,
-                                         .backed_up = now});
 }
 
 static int format(struct volume *volume, const struct volume_plan *plan, struct tape_error *error)

@@ -130,7 +130,7 @@ static int extend_chain(const struct layout *layout, enum role role, uint64_t fi
 static int find_chain(const struct layout *layout, struct location newest, struct chain *chain,
                       struct tape_error *error)
 {
-    enum role role = newest.partition == layout->letters[INDEX_PARTITION] ? INDEX_PARTITION : DATA_PARTITION;
+    enum role role = layout_role(layout, newest);
     uint64_t file;
     TRY(layout_locate(layout, newest, error));
     TRY(tape_tell_file(layout->drive, &file, error));

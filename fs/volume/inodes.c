@@ -1,37 +1,33 @@
 /* What a file is, apart from its names and its data. */
 #include "fs/volume/acl.h"
-#include "fs/volume/data.h"
 #include "fs/volume/files.h"
+#include "fs/volume/pending.h"
 #include "fs/volume/room.h"
+#include "fs/volume/state.h"
 #include "index/timestamp.h"
 #include "tapecore/base/fail.h"
 
-int volume_missing(struct volume *volume, int code, struct tape_error *error)
+int volume_read_link(struct volume *volume, uint64_t uid, char target[MAX_TARGET_BYTES + 1], struct tape_error *error)
 {
-    TRY(store_check(&volume->tree.store, error));
-    return FAIL(error, code, "%s", strerror(code));
-}
-
-int volume_get_inode(struct volume *volume, uint64_t uid, struct inode *inode, struct tape_error *error)
-{
-    return tree_get_inode(&volume->tree, uid, inode) ? 0 : volume_missing(volume, ENOENT, error);
+    tree_get_target(&volume->tree, uid, target);
+    return *target ? 0 : volume_missing(volume, EINVAL, error);
 }
 
 void volume_stat(const struct volume *volume, const struct inode *inode, struct stat *status)
 {
-    *status = (struct stat){.st_ino = inode->uid,
-                            .st_mode = inode->mode,
-                            .st_nlink = inode->links,
-                            .st_uid = inode->posix ? inode->owner : volume->default_owner,
-                            .st_gid = inode->posix ? inode->group : volume->default_group,
-                            .st_rdev = inode->device,
-                            .st_size = (off_t)inode->size,
-                            .st_blksize = (blksize_t)MIB,
-                            .st_blocks =
-                                (blkcnt_t)DIVIDE_UP(inode->stored_bytes + data_pending_bytes(volume, inode->uid), 512),
-                            .st_atim = inode->accessed,
-                            .st_mtim = inode->modified,
-                            .st_ctim = inode->changed};
+    *status =
+        (struct stat){.st_ino = inode->uid,
+                      .st_mode = inode->mode,
+                      .st_nlink = inode->links,
+                      .st_uid = inode->posix ? inode->owner : volume->default_owner,
+                      .st_gid = inode->posix ? inode->group : volume->default_group,
+                      .st_rdev = inode->device,
+                      .st_size = (off_t)inode->size,
+                      .st_blksize = (blksize_t)MIB,
+                      .st_blocks = (blkcnt_t)DIVIDE_UP(inode->stored_bytes + pending_bytes(volume, inode->uid), 512),
+                      .st_atim = inode->accessed,
+                      .st_mtim = inode->modified,
+                      .st_ctim = inode->changed};
 }
 
 void volume_hold(struct volume *volume, uint64_t uid)
@@ -46,7 +42,7 @@ void volume_release(struct volume *volume, uint64_t uid, uint64_t count)
     uid_map_set(&volume->holds, uid, holds - MIN(holds, count));
     if (holds > count || !tree_get_inode(&volume->tree, uid, &inode) || inode.links)
         return;
-    data_drop(volume, uid);
+    pending_drop(volume, uid);
     /* An orphan that stays is removed by the next mount. */
     struct tape_error failure;
     if (tree_load_for_removal(&volume->tree, uid, &failure) == -TAPE_HOST_FAILURE)
@@ -64,7 +60,7 @@ void volume_adopt(const struct volume *volume, struct inode *inode)
 
 int volume_check_writable(struct volume *volume, uint64_t uid, struct tape_error *error)
 {
-    if (volume->refusal.code == EROFS || volume->tree.header.lock_state != UNLOCKED)
+    if (volume->state == VOLUME_READ_ONLY || volume->tree.header.lock_state != UNLOCKED)
         return volume_check_changeable(volume, error);
     return volume_check_new(volume, uid, error);
 }
@@ -91,7 +87,7 @@ int volume_change(struct volume *volume, uint64_t uid, const struct file_change 
     TRY(volume_begin_change(volume, 0, error));
     struct timespec now = timestamp_now();
     if (change->size) {
-        TRY(data_flush(volume, uid, error));
+        TRY(pending_flush(volume, uid, error));
         TRY(volume_get_inode(volume, uid, inode, error));
         tree_punch(&volume->tree, inode, *change->size, MAX_FILE_SIZE);
         inode->size = *change->size;

@@ -102,7 +102,7 @@ int label_write(const struct layout *layout, enum role role, struct label label,
 int layout_position(const struct layout *layout, struct location location, struct tape_position *position,
                     struct tape_error *error)
 {
-    enum role role = location.partition == layout->letters[INDEX_PARTITION] ? INDEX_PARTITION : DATA_PARTITION;
+    enum role role = layout_role(layout, location);
     *position = (struct tape_position){layout->numbers[role], location.block};
     return location.partition == layout->letters[role] && location.block != TAPE_END
                ? 0
@@ -137,4 +137,25 @@ int layout_read_block(const struct layout *layout, struct extent extent, struct 
     if (!status && record.size >= extent.byte_offset + part->left)
         part->at = record.data + extent.byte_offset;
     return only_host_failure(status);
+}
+
+int layout_read_extent(const struct layout *layout, struct extent extent, uint8_t *bytes, size_t size,
+                       struct tape_error *error)
+{
+    const size_t block_size = layout->block_size;
+    extent = extent_from(extent, extent.file_offset, (uint32_t)block_size);
+    if (extent.start.block >= LOST_BLOCK)
+        return FAIL(error, EIO, "that part of the file lay past the end of the tape's data, and is lost");
+    TRY(layout_locate(layout, extent.start, error));
+    for (size_t done = 0, skip = extent.byte_offset; done < size; skip = 0, extent.start.block++) {
+        struct tape_object record;
+        size_t part = MIN(size - done, block_size - skip);
+        TRY(tape_read(layout->drive, &record, error));
+        if (record.size < skip + part)
+            return FAIL(error, EIO, "block %c:%ju does not hold what the index says", extent.start.partition,
+                        (uintmax_t)extent.start.block);
+        memcpy(bytes + done, record.data + skip, part);
+        done += part;
+    }
+    return 0;
 }

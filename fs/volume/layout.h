@@ -9,6 +9,9 @@
 /* VOL1, a filemark, the label and a filemark. */
 #define LABEL_BLOCKS ((uint64_t)4)
 
+/* No tape reaches it. See dangling.h. */
+#define LOST_BLOCK ((uint64_t)1 << 62)
+
 enum role {
     INDEX_PARTITION,
     DATA_PARTITION,
@@ -22,6 +25,11 @@ struct layout {
     char letters[ROLES];
     unsigned numbers[ROLES]; /* of the drive's partitions */
 };
+
+static inline enum role layout_role(const struct layout *layout, struct location location)
+{
+    return location.partition == layout->letters[INDEX_PARTITION] ? INDEX_PARTITION : DATA_PARTITION;
+}
 
 /* Whether the cartridge has two partitions and an LTFS label. The position stays. */
 int holds_ltfs_volume(struct tape_drive *drive, bool *holds, struct tape_error *error);
@@ -46,5 +54,9 @@ uint64_t layout_end(const struct layout *layout, enum role role);
  * `part->at` lasts until the next call on the drive, and is NULL if those bytes are lost. The extent comes from
  * extent_from. Fails only if the host does. */
 int layout_read_block(const struct layout *layout, struct extent extent, struct cursor *part, struct tape_error *error);
+
+/* Reads from the start of an extent: the right bytes or an error. */
+int layout_read_extent(const struct layout *layout, struct extent extent, uint8_t *bytes, size_t size,
+                       struct tape_error *error);
 
 #endif

@@ -1,10 +1,8 @@
 #include "fs/volume/lost_found.h"
 
-#include "fs/volume/dangling.h"
-#include "fs/volume/format.h"
 #include "fs/volume/indexes.h"
+#include "fs/volume/state.h"
 #include "fs/volume/unnamed.h"
-#include "index/contents.h"
 #include "index/timestamp.h"
 #include "tapecore/base/fail.h"
 #include "tapecore/status.h"
@@ -140,6 +138,6 @@ int lost_found_replace_index(struct volume *volume, struct tape_error *error)
     tape_partition_status(volume->layout.drive, volume->layout.numbers[DATA_PARTITION], &data);
     volume->record.generation = volume->tree.header.generation = MAX(base + 1, data.filemarks / 2);
     volume->source = FROM_TAPE;
-    volume->salvaged = volume->compact_is_stale = true;
+    volume->is_salvaged = volume->compact_is_stale = true;
     return 0;
 }

@@ -1,9 +1,10 @@
 #include "fs/volume/ltfs_xattrs.h"
 
-#include "fs/volume/data.h"
 #include "fs/volume/files.h"
 #include "fs/volume/medium.h"
+#include "fs/volume/pending.h"
 #include "fs/volume/room.h"
+#include "fs/volume/state.h"
 #include "index/names.h"
 #include "index/timestamp.h"
 #include "tapecore/base/fail.h"
@@ -105,7 +106,7 @@ static int get_of_file(struct volume *volume, uint64_t uid, enum attribute attri
         return give_text(value, timestamp_text(times[attribute - LTFS_createTime]).text);
     if (attribute == LTFS_fileUID)
         return give_number(value, uid);
-    TRY(data_flush(volume, uid, error));
+    TRY(pending_flush(volume, uid, error));
     if (!tree_next_extent(&volume->tree, uid, 0, &first))
         return volume_missing(volume, ENODATA, error);
     return attribute == LTFS_partition ? give_text(value, (const char[]){first.start.partition, 0})

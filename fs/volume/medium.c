@@ -1,5 +1,6 @@
 #include "fs/volume/medium.h"
 
+#include "fs/volume/state.h"
 #include "index/names.h"
 #include "tapecore/base/endian.h"
 #include "tapecore/memory.h"

@@ -1,11 +1,10 @@
 /* Takes the first copy of the index that is whole and current, and says why when it falls back. */
 #include "fs/volume/compact.h"
-#include "fs/volume/dangling.h"
-#include "fs/volume/data.h"
-#include "fs/volume/format.h"
 #include "fs/volume/indexes.h"
 #include "fs/volume/lost_found.h"
+#include "fs/volume/pending.h"
 #include "fs/volume/room.h"
+#include "fs/volume/state.h"
 #include "fs/volume/unnamed.h"
 #include "index/journal.h"
 #include "index/walk.h"
@@ -226,11 +225,12 @@ static int load(struct volume *volume, struct tape_error *error)
 static int survey_compact(struct volume *volume, struct tape_error *error)
 {
     const struct volume_options *options = &volume->options;
-    if (options->generation || volume->salvaged)
+    if (options->generation || volume->is_salvaged)
         return 0;
-    if (options->salvage || (!options->read_only && !volume->record.copies[DATA_PARTITION].partition))
+    bool is_thorough = options->salvage || options->repairing;
+    if (is_thorough || (!options->read_only && !volume->record.copies[DATA_PARTITION].partition))
         TRY(only_host_failure(dangling_cut_off(&volume->layout, &volume->tree, &volume->dangling, error)));
-    if (options->salvage && volume->journal_is_broken)
+    if (is_thorough && volume->journal_is_broken)
         TRY(unnamed_find(volume, DATA_PARTITION, volume->record.last_full_block, error));
     return 0;
 }
@@ -262,18 +262,16 @@ static void report_interruption(const struct volume *volume)
                (uintmax_t)cartridge.dropped_bytes);
 }
 
-static void find_refusal(struct volume *volume)
+static int check_may_write(struct volume *volume, struct tape_error *error)
 {
-    struct tape_error *refusal = &volume->refusal;
     if (volume->options.read_only || volume->options.generation)
-        error_format(refusal, EROFS, "the volume is open read-only");
-    else if (tape_writable(volume->layout.drive, 0, refusal) || tape_writable(volume->layout.drive, 1, refusal))
-        return;
-    else if (volume->journal_is_broken && !volume->options.salvage)
-        error_format(refusal, EROFS,
-                     "part of the journal is lost; 'reelfs check --repair' accepts that and makes the volume writable");
-    else
-        refusal->code = 0;
+        return FAIL(error, EROFS, "the volume is open read-only");
+    for (unsigned partition = 0; partition < ROLES; partition++)
+        TRY(tape_writable(volume->layout.drive, partition, error));
+    if (volume->journal_is_broken && !volume->options.repairing)
+        return FAIL(error, EROFS,
+                    "part of the journal is lost; 'reelfs check --repair' accepts that and makes the volume writable");
+    return 0;
 }
 
 static int adopt_placement(struct volume *volume, const struct placement *placement, struct tape_error *error)
@@ -314,12 +312,11 @@ static int prepare_for_changes(struct volume *volume, struct tape_error *error)
     volume->tree.store.journaling = true;
     tree_remove_orphans(&volume->tree);
     TRY(only_host_failure(store_check(&volume->tree.store, error)));
-    if (volume->refusal.code)
+    if (volume->state != VOLUME_WRITABLE)
         return 0;
     if (volume->has_new_unnamed)
         TRY(unnamed_save(volume, error));
-    /* A repair or a rollback writes its own index, and no data. */
-    if (!volume->options.salvage)
+    if (!volume->options.repairing)
         TRY(record_findings(volume, error));
     TRY(volume_note_if_full(volume, error));
     return volume->options.placement && !volume->is_full ? adopt_placement(volume, volume->options.placement, error)
@@ -350,7 +347,8 @@ int volume_open(struct tape_drive *drive, const struct volume_options *options, 
     if (!status) {
         report_findings(volume);
         report_interruption(volume);
-        find_refusal(volume);
+        int refusal = check_may_write(volume, &volume->reason);
+        volume->state = refusal == -EROFS ? VOLUME_READ_ONLY : refusal ? VOLUME_FAILED : VOLUME_WRITABLE;
         status = prepare_for_changes(volume, error);
     }
     if (status)
@@ -363,7 +361,7 @@ void volume_free(struct volume *volume)
 {
     if (!volume)
         return;
-    data_drop_all(volume);
+    pending_drop_all(volume);
     tree_free(&volume->tree);
     uid_map_free(&volume->holds);
     uid_map_free(&volume->placeable);

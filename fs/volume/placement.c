@@ -1,10 +1,8 @@
 #include "fs/volume/placement.h"
 
-#include "fs/volume/dangling.h"
-#include "fs/volume/data.h"
 #include "fs/volume/indexes.h"
 #include "fs/volume/room.h"
-#include "index/contents.h"
+#include "fs/volume/state.h"
 #include "index/timestamp.h"
 #include "index/walk.h"
 #include "tapecore/base/fail.h"
@@ -23,8 +21,8 @@ static int copy_extent(struct volume *volume, struct inode *inode, struct extent
     struct location start = {layout->letters[INDEX_PARTITION], tape_tell(layout->drive).object};
     for (uint64_t done = 0; done < extent.size; done += layout->block_size) {
         size_t size = MIN(extent.size - done, layout->block_size);
-        if (data_read_extent(volume, extent_from(extent, extent.file_offset + done, layout->block_size), block, size,
-                             error)) {
+        if (layout_read_extent(&volume->layout, extent_from(extent, extent.file_offset + done, layout->block_size),
+                               block, size, error)) {
             notify(&volume->options.notifier, "a file is not copied to the index partition: %s", error->message);
             return 0;
         }

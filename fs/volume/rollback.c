@@ -1,6 +1,6 @@
-#include "fs/volume/dangling.h"
 #include "fs/volume/indexes.h"
 #include "fs/volume/room.h"
+#include "fs/volume/state.h"
 #include "fs/volume/unnamed.h"
 #include "tapecore/base/fail.h"
 
@@ -43,7 +43,8 @@ int volume_rollback(struct tape_drive *drive, uint64_t generation, const struct 
     TRY(index_find_generation(&layout, generation, &location, error));
     int status = dangling_load_index(&layout, location, &old, &dangling, error);
     if (!status)
-        status = volume_open(drive, &(struct volume_options){.salvage = true, .notifier = *notifier}, &volume, error);
+        status = volume_open(drive, &(struct volume_options){.salvage = true, .repairing = true, .notifier = *notifier},
+                             &volume, error);
     if (!status && dangling.found)
         notify(notifier, "generation %ju points past the end of its data, so some of its files are lost in part",
                (uintmax_t)generation);

@@ -1,6 +1,7 @@
 #include "fs/volume/room.h"
 
-#include "fs/volume/data.h"
+#include "fs/volume/pending.h"
+#include "fs/volume/state.h"
 #include "index/weights.h"
 #include "tapecore/base/fail.h"
 #include "tapecore/inspect.h"
@@ -18,14 +19,14 @@
 /* XML has no byte that SLDC must lengthen, but the drive counts each record at its worst until it is compressed. */
 static uint64_t index_cost(const struct volume *volume, uint64_t weight)
 {
-    uint64_t bound = tree_xml_bound(&volume->tree) + weight + data_pending_weight(volume);
+    uint64_t bound = tree_xml_bound(&volume->tree) + weight + pending_weight(volume);
     return bound + bound / 64 + volume->layout.block_size / 4;
 }
 
 /* What the next index takes of the data partition, with the data that must go before it. */
 static uint64_t closing_cost(const struct volume *volume, uint64_t weight)
 {
-    return index_cost(volume, weight) + data_pending_cost(volume);
+    return index_cost(volume, weight) + pending_cost(volume);
 }
 
 /* Each round of tidying writes an index and pads a data set. A short tape cannot give that much, but an index mostly
@@ -111,12 +112,9 @@ static int check_lock(const struct volume *volume, struct tape_error *error)
                                 : "the volume is locked for good");
 }
 
-static int check_state(struct volume *volume, struct tape_error *error)
+static int check_condition(struct volume *volume, struct tape_error *error)
 {
-    if (volume->refusal.code) {
-        *error = volume->refusal;
-        return error_status(error);
-    }
+    TRY(volume_check_state(volume, error));
     if (volume->tree.store.is_damaged)
         return FAIL(error, EIO, "part of the index is damaged in every copy, so nothing more can be changed");
     /* The caller has looked things up to decide on the change, and a page that was not read looks empty. */
@@ -127,7 +125,7 @@ static int check_state(struct volume *volume, struct tape_error *error)
 int volume_check_changeable(struct volume *volume, struct tape_error *error)
 {
     TRY(check_lock(volume, error));
-    return check_state(volume, error);
+    return check_condition(volume, error);
 }
 
 static int begin_growth(struct volume *volume, uint64_t weight, uint64_t cost, unsigned margin,
@@ -146,7 +144,7 @@ static int begin_growth(struct volume *volume, uint64_t weight, uint64_t cost, u
 /* No data was taken unless the reserve was whole, so no commit has a data set to pad out of the last of the room. */
 static int begin_tidying(struct volume *volume, struct tape_error *error)
 {
-    TRY(check_state(volume, error));
+    TRY(check_condition(volume, error));
     if (!volume->unindexed && !data_partition_has(volume, closing_cost(volume, 0)))
         return no_room_for_index(error);
     volume->uncommitted = volume->unindexed = true;

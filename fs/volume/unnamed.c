@@ -1,7 +1,7 @@
 #include "fs/volume/unnamed.h"
 
-#include "fs/volume/dangling.h"
 #include "fs/volume/indexes.h"
+#include "fs/volume/state.h"
 #include "tapecore/base/fail.h"
 #include "tapecore/inspect.h"
 

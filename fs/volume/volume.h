@@ -4,7 +4,6 @@
 
 #include "fs/volume/layout.h"
 #include "index/tree.h"
-#include "index/uid_map.h"
 
 enum index_source {
     FROM_ANY,
@@ -31,8 +30,8 @@ struct volume_options {
     char xml_partition;       /* with FROM_TAPE: only this partition's */
     uint64_t generation;      /* an earlier state, read-only */
 
-    /* If the newest index is lost: the newest that is left, and all data behind it as numbered files. */
-    bool salvage;
+    bool salvage;   /* if the newest index is lost: the newest that is left, and the data behind it as numbered files */
+    bool repairing; /* the caller writes the next index, even behind a broken journal, and no data before it */
 
     enum sync_type sync_type;
     uint64_t sync_interval_s;
@@ -42,64 +41,31 @@ struct volume_options {
     struct tape_notifier notifier;
 };
 
-/* Where the index is. The drive keeps this as its bookmark. */
-struct commit_record {
-    uint64_t generation;
-    struct location copies[ROLES];        /* of that generation's XML; a partition that has none has no letter here */
-    uint64_t last_full_block;             /* of the data partition's last full index, or 0 */
-    uint64_t index_slot;                  /* the block from which the index partition is overwritten, or TAPE_END */
-    uint64_t root_page, journal_tail;     /* addresses of separators, or 0 */
-    bool index_is_behind, data_is_behind; /* that partition does not end with the current index */
-};
-
 /* Blocks of a partition, up to but without `end`. */
 struct block_range {
     enum role role;
     uint64_t first, end;
 };
 
-/* What was found of extents that point past the end of the data. */
-struct dangling {
-    bool found;
-    uint64_t index_reach; /* the block after the last that they named in the index partition, or 0 */
+enum volume_state {
+    VOLUME_WRITABLE,
+    VOLUME_READ_ONLY, /* from the start: by request, by the cartridge, or for a broken journal */
+    VOLUME_FAILED,    /* a write or a commit failed, so the tape stays at the commit before */
 };
 
-struct pending_write;
-
-struct volume {
-    struct layout layout;
-    struct tree tree;
-    struct volume_options options;
-    struct commit_record record;
+struct volume_status {
+    enum volume_state state;
+    const char *reason; /* unless it is writable */
     enum index_source source;
-    bool salvaged; /* the tree is what `salvage` put together */
-
-    struct dangling dangling;
-    struct block_range *unnamed; /* where data lies that no index names */
+    bool is_salvaged;       /* the tree is what the option `salvage` put together */
+    bool journal_is_broken; /* the tree is as of the last commit before the break */
+    bool index_is_damaged;  /* a part of it was missed in every copy */
+    bool has_pages, has_journal;
+    bool is_complete;              /* both partitions end with the current index */
+    bool index_follows_label;      /* in the index partition, which so has no files */
+    const struct location *copies; /* of the last XML index, by role */
+    const struct block_range *unnamed;
     size_t unnamed_count;
-    bool has_new_unnamed;           /* the index on the tape does not list them all */
-    uint64_t behind_opening[ROLES]; /* if the partition was found to end with a filemark that closes no index; else 0 */
-
-    struct page_io pages, journal;
-    bool use_cells;
-    bool compact_is_stale; /* a faster copy of the index needs writing again */
-    bool journal_is_broken;
-    bool uncommitted; /* changed since the last commit of either kind */
-    bool unindexed;   /* changed since the last XML index */
-    bool has_message; /* the header's comment is for the next generation */
-    double committed_s, indexed_s;
-
-    struct tape_error refusal; /* has a code if nothing may change */
-    bool is_full;              /* when it was opened: it takes only removals */
-    uint64_t data_set_bytes;
-    uint64_t index_room;    /* 0 until it is needed */
-    uint64_t first_new_uid; /* on a write-once cartridge, files before it cannot change; else 0 */
-    uint32_t default_owner, default_group;
-
-    struct uid_map holds;
-    struct pending_write *pending;
-    size_t pending_count;
-    struct uid_map placeable; /* files written since the mount that the policy may want in the index partition */
 };
 
 struct volume_plan {
@@ -111,12 +77,22 @@ struct volume_plan {
 
 int volume_check_plan(const struct volume_plan *plan, struct tape_error *error);
 
+/* Divides the tape for LTFS. The index partition has that number, and at least that size. */
+int volume_partition(struct tape_drive *drive, unsigned index_number, uint64_t least_index_bytes,
+                     struct tape_error *error);
+
 /* Partitions the tape, writes an empty volume, and syncs. */
 int volume_format(struct tape_drive *drive, const struct volume_plan *plan, struct tape_error *error);
 
-/* If the cartridge cannot be written the volume opens all the same, and `refusal` says why. */
+/* If the cartridge cannot be written the volume opens all the same, read-only. */
 int volume_open(struct tape_drive *drive, const struct volume_options *options, struct volume **opened,
                 struct tape_error *error);
+
+/* The pointers last until the next change. Only the volume changes its tree. */
+struct volume_status volume_status(const struct volume *volume);
+struct tree *volume_tree(struct volume *volume);
+const struct layout *volume_layout(const struct volume *volume);
+const struct tape_notifier *volume_notifier(const struct volume *volume);
 
 /* Makes all changes durable, by a journal entry. */
 int volume_commit(struct volume *volume, struct tape_error *error);

@@ -4,6 +4,7 @@
 #include "fs/volume/files.h"
 #include "fs/volume/ltfs_xattrs.h"
 #include "fs/volume/room.h"
+#include "fs/volume/state.h"
 #include "fs/volume/unnamed.h"
 #include "index/names.h"
 #include "index/timestamp.h"

@@ -158,16 +158,15 @@ static void warn_of_obstacles(const struct exporting *job)
             error.message);
     if (status)
         return;
-    const struct commit_record *record = &volume->record;
     const char *remedy = job->cartridge.is_live ? "unmount it" : "run 'reelfs check --repair'";
-    if (record->journal_tail)
+    if (volume_status(volume).has_journal)
         say("%s: the volume was not unmounted, so other software sees generation %ju and none of the changes since; "
             "%s, and export it again",
-            job->image, (uintmax_t)record->generation, remedy);
-    else if (record->data_is_behind || record->index_is_behind)
+            job->image, (uintmax_t)volume_tree(volume)->header.generation, remedy);
+    else if (!volume_status(volume).is_complete)
         say("%s: the volume was not unmounted, so other software has to check it first; or %s, and export it again",
             job->image, remedy);
-    if (volume->layout.block_size > LONGEST_BLOCK)
+    if (volume_layout(volume)->block_size > LONGEST_BLOCK)
         say("%s: the file backend mounts no volume with blocks over 4M; copy the files to one with a smaller "
             "--block-size",
             job->image);

@@ -1,5 +1,4 @@
 #include "fs/volume/compact.h"
-#include "fs/volume/format.h"
 #include "tapecore/base/endian.h"
 #include "tapecore/base/fail.h"
 #include "tapecore/memory.h"
@@ -146,11 +145,7 @@ static int add_compact_index(const struct import *import, struct tape_drive *dri
             say("%s: every record is imported, and 'reelfs dump' gives them, but %s", import->image, error->message);
         return 0;
     }
-    int status = 0;
-    if (!volume->record.data_is_behind && !volume->dangling.found && !volume->has_new_unnamed) {
-        status = compact_write_pages(volume, error);
-        status = status ? status : compact_commit(volume, error);
-    }
+    int status = compact_add(volume, error);
     volume_free(volume);
     return status;
 }

@@ -79,10 +79,10 @@ static int add_journal(json_t *report, const struct cartridge *cartridge, struct
         say("%s: the newest state cannot be read; 'reelfs check' says why", cartridge->path);
         return 0;
     }
-    if (volume->record.journal_tail) {
+    if (volume_status(volume).has_journal) {
         json_t *journal = json_add_object(report, "journal");
-        json_set_number(journal, "after_generation", volume->record.generation);
-        json_set_number(journal, "files", volume->tree.totals.files);
+        json_set_number(journal, "after_generation", volume_tree(volume)->header.generation);
+        json_set_number(journal, "files", volume_tree(volume)->totals.files);
     }
     volume_free(volume);
     return 0;

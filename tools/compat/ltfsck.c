@@ -82,7 +82,7 @@ static bool is_current(struct job *job)
     struct volume *volume;
     if (volume_open(job->cartridge.drive, &(struct volume_options){.read_only = true}, &volume, &job->error))
         return false;
-    bool current = volume->record.generation == job->generation && !volume->record.journal_tail;
+    bool current = volume_tree(volume)->header.generation == job->generation && !volume_status(volume).has_journal;
     volume_free(volume);
     return current;
 }

@@ -96,7 +96,7 @@ int subject_open(struct subject *subject, const char *path, struct volume_option
     options.notifier = notifier_for(path);
     options.is_live = subject->cartridge.is_live;
     TRY(volume_open(subject->cartridge.drive, &options, &subject->volume, error));
-    subject->tree = &subject->volume->tree;
+    subject->tree = volume_tree(subject->volume);
     return 0;
 }
 

@@ -44,21 +44,20 @@ json_t *summarise_tree(const struct tree *tree)
 
 static void add_volume(json_t *report, struct volume *volume)
 {
-    const struct commit_record *record = &volume->record;
-    json_t *facts = summarise_tree(&volume->tree);
+    struct volume_status status = volume_status(volume);
+    json_t *facts = summarise_tree(volume_tree(volume));
     json_object_set_new(report, "volume", facts);
-    json_set_number(facts, "block_size", volume->layout.block_size);
+    json_set_number(facts, "block_size", volume_layout(volume)->block_size);
     json_set_number(facts, "available_bytes", volume_available(volume, DATA_PARTITION));
-    set_flag(facts, "complete",
-             !record->journal_tail && !record->data_is_behind && !record->index_is_behind && !volume->unindexed);
+    set_flag(facts, "complete", status.is_complete);
 
     json_t *index = json_add_object(report, "index");
-    json_set_text(index, "source", index_source_names[volume->source]);
-    set_flag(index, "all_in_memory", volume->source == FROM_MEMORY && compact_is_all_in_memory(volume));
-    set_flag(index, "in_separators", record->root_page != 0);
-    set_flag(index, "journal", record->journal_tail != 0);
-    set_location(index, "xml_in_index_partition", record->copies[INDEX_PARTITION]);
-    set_location(index, "xml_in_data_partition", record->copies[DATA_PARTITION]);
+    json_set_text(index, "source", index_source_names[status.source]);
+    set_flag(index, "all_in_memory", status.source == FROM_MEMORY && compact_is_all_in_memory(volume));
+    set_flag(index, "in_separators", status.has_pages);
+    set_flag(index, "journal", status.has_journal);
+    set_location(index, "xml_in_index_partition", status.copies[INDEX_PARTITION]);
+    set_location(index, "xml_in_data_partition", status.copies[DATA_PARTITION]);
 }
 
 static void add_partitions(json_t *report, const struct tape_drive *drive, const struct tape_cartridge_status *status)
@@ -187,11 +186,11 @@ json_t *summarise_cartridge(struct tape_drive *drive, struct volume *volume, con
 
 json_t *summarise_mount(struct volume *volume, const char *image, const char *mount_point)
 {
-    json_t *report = summarise_cartridge(volume->layout.drive, volume, image),
+    json_t *report = summarise_cartridge(volume_layout(volume)->drive, volume, image),
            *mount = json_add_object(report, "mount");
     json_set_text(mount, "directory", mount_point);
-    json_set_text(mount, "index_source", index_source_names[volume->source]);
+    json_set_text(mount, "index_source", index_source_names[volume_status(volume).source]);
     json_set_number(mount, "pid", (uint64_t)getpid());
-    set_flag(mount, "read_only", volume->refusal.code == EROFS);
+    set_flag(mount, "read_only", volume_status(volume).state == VOLUME_READ_ONLY);
     return report;
 }

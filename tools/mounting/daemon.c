@@ -92,10 +92,9 @@ static int load(struct daemon *daemon, struct tape_error *error)
     wanted->context = daemon;
     TRY(volume_open(daemon->cartridge.drive, wanted, &daemon->volume, error));
 
-    const struct tape_error *refusal = &daemon->volume->refusal;
-    bool read_only = refusal->code == EROFS;
+    bool read_only = volume_status(daemon->volume).state == VOLUME_READ_ONLY;
     if (!wanted->read_only && read_only)
-        notify(&wanted->notifier, "mounting read-only: %s", refusal->message);
+        notify(&wanted->notifier, "mounting read-only: %s", volume_status(daemon->volume).reason);
     else if (!wanted->read_only && volume_obstacle(daemon->volume, error))
         notify(&wanted->notifier, "%s", error->message);
     daemon->session_options =
@@ -110,7 +109,7 @@ static int finish(struct daemon *daemon, struct tape_error *error)
     const struct mount_options *options = daemon->options;
     int status = volume_finish(daemon->volume, error);
     if (!status && options->capture_last_index)
-        capture_index(options->work_directory, daemon->cartridge.drive, &daemon->volume->tree, CAPTURE_BY_SERIAL);
+        capture_index(options->work_directory, daemon->cartridge.drive, volume_tree(daemon->volume), CAPTURE_BY_SERIAL);
     /* Unloading syncs, which a drive that has failed will not do. Any other must not keep half a commit. */
     struct tape_error later;
     if (status && !tape_writable(daemon->cartridge.drive, 0, &later))

@@ -66,7 +66,7 @@ uint64_t bench_uid(struct bench *bench, const char *path)
 {
     struct entry entry;
     struct inode inode;
-    assert_true(tree_resolve(&bench->volume->tree, path, &entry, &inode));
+    assert_true(tree_resolve(volume_tree(bench->volume), path, &entry, &inode));
     return inode.uid;
 }
 
@@ -125,7 +125,7 @@ static void describe(struct bench *bench, const struct inode *inode, struct buff
 {
     put_format(to, " %ju %o %u ", (uintmax_t)inode->uid, inode->mode, inode->links);
     struct xattr xattr;
-    for (xattr.name[0] = 0; tree_next_xattr(&bench->volume->tree, inode->uid, &xattr);) {
+    for (xattr.name[0] = 0; tree_next_xattr(volume_tree(bench->volume), inode->uid, &xattr);) {
         put_string(to, xattr.name);
         put_blob(to, xattr.value.at, xattr.value.left);
     }
@@ -137,9 +137,9 @@ uint32_t bench_digest(struct bench *bench)
 {
     struct buffer all = {0};
     struct walk walk;
-    const struct tree_totals *totals = &bench->volume->tree.totals;
+    const struct tree_totals *totals = &volume_tree(bench->volume)->totals;
     put_format(&all, "%ju %ju %ju", (uintmax_t)totals->files, (uintmax_t)totals->directories, (uintmax_t)totals->bytes);
-    for (walk_start(&walk, &bench->volume->tree, ROOT_UID); walk_next(&walk);) {
+    for (walk_start(&walk, volume_tree(bench->volume), ROOT_UID); walk_next(&walk);) {
         put_string(&all, walk.path);
         describe(bench, &walk.inode, &all);
     }
@@ -154,7 +154,7 @@ uint32_t disk_digest(struct disk *disk, enum index_source source)
     struct bench bench = {.disk = disk};
     if (bench_mount(&bench, (struct volume_options){.read_only = true, .source = source}))
         fail_msg("from %s: %s", index_source_names[source], bench.error.message);
-    assert_false(bench.volume->journal_is_broken);
+    assert_false(volume_status(bench.volume).journal_is_broken);
     uint32_t digest = bench_digest(&bench);
     bench_kill(&bench);
     return digest;

@@ -53,7 +53,7 @@ static void unsynced_work_is_committed_within_30_seconds(void **state)
     uint64_t operations = bench->disk->operations;
     tick_through(bench, 131, 1000);
     assert_int_equal(bench->disk->operations, operations);
-    assert_int_equal(bench->volume->tree.header.generation, 1);
+    assert_int_equal(volume_tree(bench->volume)->header.generation, 1);
 }
 
 static void sync_by_time_writes_a_generation_only_after_a_change(void **state)
@@ -64,11 +64,11 @@ static void sync_by_time_writes_a_generation_only_after_a_change(void **state)
     assert_int_equal(bench_create(bench, "file", S_IFREG), 0);
     tick_through(bench, 201, 259);
     assert_true(is_durable(bench));
-    assert_int_equal(bench->volume->tree.header.generation, 1);
+    assert_int_equal(volume_tree(bench->volume)->header.generation, 1);
     tick_through(bench, 260, 260);
-    assert_int_equal(bench->volume->tree.header.generation, 2);
+    assert_int_equal(volume_tree(bench->volume)->header.generation, 2);
     tick_through(bench, 261, 1000);
-    assert_int_equal(bench->volume->tree.header.generation, 2);
+    assert_int_equal(volume_tree(bench->volume)->header.generation, 2);
 }
 
 struct name {
@@ -131,7 +131,7 @@ static void lose_pages_before(struct bench *bench, void (*meet_the_loss)(struct 
 
     uint64_t held = change_a_few(bench);
     spoil_pages(bench);
-    assert_int_equal(bench->volume->source, FROM_MEMORY);
+    assert_int_equal(volume_status(bench->volume).source, FROM_MEMORY);
     meet_the_loss(bench);
     assert_non_null(strstr(buffer_text(&bench->said), "reading the XML index"));
     assert_int_equal(bench_digest(bench), expected);

@@ -22,8 +22,8 @@ static uint64_t xml_size(struct bench *bench)
 {
     uint64_t size = 0;
     assert_int_equal(volume_commit(bench->volume, &bench->error), 0);
-    assert_int_equal(index_write_xml(&bench->volume->tree, &(struct xml_sink){count_bytes, &size, MIB}, &bench->error),
-                     0);
+    assert_int_equal(
+        index_write_xml(volume_tree(bench->volume), &(struct xml_sink){count_bytes, &size, MIB}, &bench->error), 0);
     return size;
 }
 
@@ -54,7 +54,7 @@ static int change_a_name(struct mix *mix, uint64_t uid, uint64_t choice)
     struct entry entry;
     struct inode inode;
     const char *name = odd_text(&mix->random, &mix->name, 256);
-    if (choice < 60 || !tree_next_entry(&volume->tree, ROOT_UID, name, &entry))
+    if (choice < 60 || !tree_next_entry(volume_tree(volume), ROOT_UID, name, &entry))
         return volume_link(volume, ROOT_UID, name, uid, &inode, error);
     if (choice < 63)
         return volume_remove(volume, ROOT_UID, entry.name, S_ISDIR(entry.type), error);
@@ -110,13 +110,13 @@ static void whatever_is_accepted_fits_in_the_index(void **state)
         for (unsigned step = 1, refusals = 0; refusals < 300; step++) {
             bool refused = change_at_random(&mix) == -ENOSPC;
             if (refused && !refusals++)
-                first_refused = tree_xml_bound(&bench->volume->tree);
+                first_refused = tree_xml_bound(volume_tree(bench->volume));
             if (!(step & (step - 1)) && step < 600) {
                 uint64_t size = xml_size(bench);
-                assert_in_range(tree_xml_bound(&bench->volume->tree), size, 4 * size + 4 * KIB);
+                assert_in_range(tree_xml_bound(volume_tree(bench->volume)), size, 4 * size + 4 * KIB);
             }
         }
-        uint64_t size = xml_size(bench), bound = tree_xml_bound(&bench->volume->tree);
+        uint64_t size = xml_size(bench), bound = tree_xml_bound(volume_tree(bench->volume));
         assert_in_range(bound, MAX(size, first_refused / 2), volume_capacity(bench->volume, INDEX_PARTITION));
         assert_int_equal(bench_unmount(bench), 0);
         bench_free(bench);

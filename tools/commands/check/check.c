@@ -167,24 +167,31 @@ static void judge_copies(struct check *check, const struct copy_verdict *verdict
 
 static void judge_unnamed(struct check *check, const struct volume *volume)
 {
-    for (size_t i = 0; !check->request->lost_found && i < volume->unnamed_count; i++) {
-        const struct block_range *range = &volume->unnamed[i];
+    struct volume_status status = volume_status(volume);
+    for (size_t i = 0; !check->request->lost_found && i < status.unnamed_count; i++) {
+        const struct block_range *range = &status.unnamed[i];
         char *text = xasprintf(
             "Blocks %c:%ju-%ju hold data that no file refers to; --repair --lost-found keeps it as numbered files.",
-            volume->layout.letters[range->role], (uintmax_t)range->first, (uintmax_t)range->end - 1);
+            volume_layout(volume)->letters[range->role], (uintmax_t)range->first, (uintmax_t)range->end - 1);
         add_note(check, text);
         free(text);
     }
 }
 
+/* Damage to an index partition that holds no files goes when that is written anew. */
+static bool lost_bare_index(const struct check *check, const struct volume *volume)
+{
+    return check->partition_damaged[volume_layout(volume)->numbers[INDEX_PARTITION]] &&
+           volume_status(volume).index_follows_label;
+}
+
 static int check_files(struct check *check, struct volume *volume, struct tape_error *error)
 {
-    const struct commit_record *record = &volume->record;
     json_t *facts = json_add_object(check->report, "volume");
-    json_set_number(facts, "generation", volume->tree.header.generation);
-    json_set_number(facts, "files", volume->tree.totals.files);
-    json_set_number(facts, "bytes", volume->tree.totals.bytes);
-    check->progress = progress_start("reading the files", volume->tree.totals.bytes);
+    json_set_number(facts, "generation", volume_tree(volume)->header.generation);
+    json_set_number(facts, "files", volume_tree(volume)->totals.files);
+    json_set_number(facts, "bytes", volume_tree(volume)->totals.bytes);
+    check->progress = progress_start("reading the files", volume_tree(volume)->totals.bytes);
     int status = audit_files(volume, &(struct loss_visitor){note_loss, note_progress, check}, error);
     progress_end(&check->progress);
     TRY(only_host_failure(status));
@@ -195,14 +202,13 @@ static int check_files(struct check *check, struct volume *volume, struct tape_e
         add_problem(check, false, "the index points past the end of the data; those bytes give EIO for good");
     if (json_array_size(check->lost_files))
         add_problem(check, false, "some files are lost in part; 'reelfs extract --salvage' saves the rest of them");
-    else if (check->partition_damaged[volume->layout.numbers[DATA_PARTITION]])
+    else if (check->partition_damaged[volume_layout(volume)->numbers[DATA_PARTITION]])
         add_note(check, "No current file is in the lost data sets; files of earlier generations may be.");
-    if (check->partition_damaged[volume->layout.numbers[INDEX_PARTITION]] && record->index_slot == LABEL_BLOCKS &&
-        !check->status.write_once)
+    if (lost_bare_index(check, volume) && !check->status.write_once)
         add_problem(check, true, "the index partition has lost data sets");
     if (check->is_barred)
         return 0;
-    if (!check->request->repair && (record->journal_tail || record->data_is_behind || record->index_is_behind))
+    if (!check->request->repair && !volume_status(volume).is_complete)
         add_note(check, "Other LTFS software needs the index in both partitions, which --repair or a mount writes.");
     judge_unnamed(check, volume);
     return 0;
@@ -256,9 +262,8 @@ static int check_volume(struct check *check, struct tape_error *error)
             status = check_files(check, volume, error);
         }
         plan.verdicts = verdicts;
-        plan.index_partition_damaged = check->partition_damaged[volume->layout.numbers[INDEX_PARTITION]] &&
-                                       volume->record.index_slot == LABEL_BLOCKS;
-        mendable = !volume->tree.store.is_damaged || request->lost_found;
+        plan.index_partition_damaged = lost_bare_index(check, volume);
+        mendable = !volume_status(volume).index_is_damaged || request->lost_found;
         volume_free(volume);
         TRY(status);
     }

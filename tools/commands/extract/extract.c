@@ -171,8 +171,8 @@ static int extract(const struct arguments *arguments, struct extraction *extract
         status = complain(drive_file, &error);
     print_report(arguments, extraction, timing);
     /* In either case the volume has said what it lacks. */
-    const struct volume *volume = extraction->subject.volume;
-    bool index_lost = volume->salvaged || volume->journal_is_broken;
+    struct volume_status volume = volume_status(extraction->subject.volume);
+    bool index_lost = volume.is_salvaged || volume.journal_is_broken;
     return index_lost || extraction->loss_count || json_array_size(extraction->errors) ? EXIT_FAILURE : status;
 }
 

@@ -49,7 +49,7 @@ static int read_piece(const struct layout *layout, const struct piece *piece, co
 int pieces_read(const struct pieces *pieces, const struct subject *subject, struct tape_head *head,
                 const struct piece_visitor *visitor, double *seconds, struct tape_error *error)
 {
-    struct layout layout = subject->volume->layout;
+    struct layout layout = *volume_layout(subject->volume);
     struct tape_log before, after;
     /* The subject's own load has judged the cartridge, and said what there is to say. */
     TRY(tape_load(subject->cartridge.storage,

@@ -13,7 +13,7 @@ static bool find_place(const struct subject *subject, const struct extent *exten
     struct tape_position position;
     struct tape_data_set data_set;
     struct tape_error error;
-    if (!subject->volume || layout_position(&subject->volume->layout, extent->start, &position, &error) ||
+    if (!subject->volume || layout_position(volume_layout(subject->volume), extent->start, &position, &error) ||
         tape_data_set_of(subject->cartridge.drive, position, &data_set, &error))
         return false;
     *place = tape_place_of(subject->cartridge.drive, data_set.position);

@@ -123,7 +123,7 @@ static int open_tape(struct subject *subject, const char *path, struct tape_erro
     int status = volume_open(subject->cartridge.drive, &options, &subject->volume, error);
     TRY(only_host_failure(status));
     if (!status)
-        subject->tree = &subject->volume->tree;
+        subject->tree = volume_tree(subject->volume);
     else if (status != -EMEDIUMTYPE)
         complain(path, error);
     return 0;

@@ -9,7 +9,7 @@
 
 struct survey {
     struct map *map;
-    const struct volume *volume;
+    struct volume *volume;
     struct map_layer claims; /* in any order, and they may overlap */
     struct progress progress;
 };
@@ -18,7 +18,7 @@ static void claim(struct survey *survey, enum map_kind kind, struct location sta
 {
     struct tape_position position;
     struct tape_error error;
-    if (layout_position(&survey->volume->layout, start, &position, &error))
+    if (layout_position(volume_layout(survey->volume), start, &position, &error))
         return;
     *ARRAY_PUSH(survey->claims.spans, survey->claims.count) = (struct map_span){
         .kind = kind, .partition = position.partition, .first = position.object, .count = blocks, .owner = owner};
@@ -31,16 +31,16 @@ static bool claim_index(void *context, const struct index_header *header)
     struct tape_drive *drive = survey->map->drive;
     struct tape_error error;
     struct location start = {header->location.partition, header->location.block - 1};
-    bool closed = !layout_locate(&survey->volume->layout, header->location, &error) &&
+    bool closed = !layout_locate(volume_layout(survey->volume), header->location, &error) &&
                   !tape_space(drive, TAPE_FILEMARK, 1, &error);
-    claim(survey, header->generation == survey->volume->tree.header.generation ? MAP_INDEX : MAP_OLD_INDEX, start,
-          closed ? tape_tell(drive).object - start.block : 2, header->generation);
+    claim(survey, header->generation == volume_tree(survey->volume)->header.generation ? MAP_INDEX : MAP_OLD_INDEX,
+          start, closed ? tape_tell(drive).object - start.block : 2, header->generation);
     return true;
 }
 
 static int claim_volume(struct survey *survey, struct tree *tree, struct tape_error *error)
 {
-    const struct layout *layout = &survey->volume->layout;
+    const struct layout *layout = volume_layout(survey->volume);
     struct map *map = survey->map;
     for (enum role role = 0; role < ROLES; role++) {
         if (layout->numbers[role] >= map->cartridge.partitions)

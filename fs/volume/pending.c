@@ -1,0 +1,162 @@
+#include "fs/volume/pending.h"
+
+#include "fs/volume/files.h"
+#include "fs/volume/state.h"
+#include "index/weights.h"
+#include "tapecore/base/fail.h"
+
+#define MAX_PENDING_BYTES (64 * MIB)
+#define MAX_PENDING_FILES ((size_t)128)
+
+/* Less than a block. */
+struct pending_write {
+    uint64_t uid, offset;
+    uint64_t copies; /* no fewer than the file has names */
+    struct buffer bytes;
+};
+
+static struct pending_write *find_pending(const struct volume *volume, uint64_t uid)
+{
+    for (size_t i = volume->pending_count; i-- > 0;)
+        if (volume->pending[i].uid == uid)
+            return &volume->pending[i];
+    return NULL;
+}
+
+uint64_t pending_bytes(const struct volume *volume, uint64_t uid)
+{
+    const struct pending_write *pending = find_pending(volume, uid);
+    return pending ? pending->bytes.size : 0;
+}
+
+uint64_t pending_cost(const struct volume *volume)
+{
+    uint64_t cost = 0;
+    for (size_t i = 0; i < volume->pending_count; i++)
+        cost += tape_record_cost(volume->pending[i].bytes.size);
+    return cost;
+}
+
+/* An extent of its own, and one that it may split. */
+uint64_t pending_weight(const struct volume *volume)
+{
+    uint64_t weight = 0;
+    for (size_t i = 0; i < volume->pending_count; i++)
+        weight += 2 * EXTENT_WEIGHT * volume->pending[i].copies;
+    return weight;
+}
+
+void pending_drop(struct volume *volume, uint64_t uid)
+{
+    struct pending_write *pending = find_pending(volume, uid);
+    if (!pending)
+        return;
+    buffer_free(&pending->bytes);
+    memmove(pending, pending + 1, (size_t)(volume->pending + --volume->pending_count - pending) * sizeof *pending);
+}
+
+void pending_drop_all(struct volume *volume)
+{
+    while (volume->pending_count)
+        pending_drop(volume, volume->pending[volume->pending_count - 1].uid);
+    free(volume->pending);
+    volume->pending = NULL;
+}
+
+/* Room was promised when the data came, so any failure here loses data that a program believes written. */
+static int write_record(struct volume *volume, struct inode *inode, uint64_t offset, const uint8_t *bytes, size_t size,
+                        struct tape_error *error)
+{
+    const struct layout *layout = &volume->layout;
+    TRY(tape_locate(layout->drive, layout->numbers[DATA_PARTITION], TAPE_END, error));
+    struct location start = {layout->letters[DATA_PARTITION], tape_tell(layout->drive).object};
+    if (tape_write(layout->drive, bytes, size, error))
+        return volume_fail(volume, error);
+    tree_extend(&volume->tree, inode, (struct extent){offset, size, start, 0});
+    return 0;
+}
+
+static int write_pending(struct volume *volume, struct inode *inode, struct pending_write *pending,
+                         struct tape_error *error)
+{
+    TRY(write_record(volume, inode, pending->offset, pending->bytes.data, pending->bytes.size, error));
+    pending->offset += pending->bytes.size;
+    pending->bytes.size = 0;
+    return 0;
+}
+
+int pending_flush(struct volume *volume, uint64_t uid, struct tape_error *error)
+{
+    struct pending_write *pending = find_pending(volume, uid);
+    struct inode inode;
+    if (pending && pending->bytes.size) {
+        TRY(volume_get_inode(volume, uid, &inode, error));
+        TRY(write_pending(volume, &inode, pending, error));
+        tree_put_inode(&volume->tree, &inode);
+    }
+    pending_drop(volume, uid);
+    return 0;
+}
+
+int pending_flush_all(struct volume *volume, struct tape_error *error)
+{
+    while (volume->pending_count)
+        TRY(pending_flush(volume, volume->pending[0].uid, error));
+    return 0;
+}
+
+/* The file's pending write, if this one lies in it or follows it; else an empty one at `offset`. */
+static int pending_at(struct volume *volume, uint64_t uid, uint64_t offset, struct pending_write **found,
+                      struct tape_error *error)
+{
+    *found = find_pending(volume, uid);
+    if (*found && offset >= (*found)->offset && offset <= (*found)->offset + (*found)->bytes.size)
+        return 0;
+    TRY(pending_flush(volume, uid, error));
+    if (volume->pending_count >= MIN(MAX_PENDING_FILES, MAX_PENDING_BYTES / volume->layout.block_size))
+        TRY(pending_flush(volume, volume->pending[0].uid, error));
+    *found = ARRAY_PUSH(volume->pending, volume->pending_count);
+    **found = (struct pending_write){.uid = uid, .offset = offset};
+    return 0;
+}
+
+static int gather(struct volume *volume, struct inode *inode, struct pending_write *pending, uint64_t offset,
+                  struct cursor rest, struct tape_error *error)
+{
+    const size_t block_size = volume->layout.block_size;
+    struct buffer *bytes = &pending->bytes;
+    struct cursor overlap = take_bytes(&rest, MIN(rest.left, pending->offset + bytes->size - offset));
+    if (overlap.left)
+        memcpy(bytes->data + (offset - pending->offset), overlap.at, overlap.left);
+    while (rest.left) {
+        struct cursor part = take_bytes(&rest, MIN(rest.left, block_size - bytes->size));
+        if (part.left == block_size) {
+            TRY(write_record(volume, inode, pending->offset, part.at, block_size, error));
+            pending->offset += block_size;
+            continue;
+        }
+        put_bytes(bytes, part.at, part.left);
+        if (bytes->size == block_size)
+            TRY(write_pending(volume, inode, pending, error));
+    }
+    return 0;
+}
+
+int pending_add(struct volume *volume, struct inode *inode, uint64_t offset, struct cursor bytes,
+                struct tape_error *error)
+{
+    struct pending_write *pending;
+    TRY(pending_at(volume, inode->uid, offset, &pending, error));
+    pending->copies = inode_copies(inode);
+    TRY(volume_get_inode(volume, inode->uid, inode, error));
+    return gather(volume, inode, pending, offset, bytes, error);
+}
+
+void pending_read(const struct volume *volume, uint64_t uid, uint64_t offset, uint8_t *bytes, size_t size)
+{
+    const struct pending_write *pending = find_pending(volume, uid);
+    uint64_t start = pending ? MAX(offset, pending->offset) : 0,
+             end = pending ? MIN(offset + size, pending->offset + pending->bytes.size) : 0;
+    if (start < end)
+        memcpy(bytes + (start - offset), pending->bytes.data + (start - pending->offset), end - start);
+}
