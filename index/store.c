@@ -28,30 +28,22 @@ void store_free(struct store *store)
     *store = (struct store){0};
 }
 
+/* What the host has withheld looks like damage, and is none. */
 void store_note_damage(struct store *store)
 {
-    store->failures++;
+    if (store->fault.code == TAPE_HOST_FAILURE)
+        return;
     store->is_damaged = true;
+    error_format(&store->fault, EIO, "part of the index is damaged in every copy; try 'reelfs check'");
 }
 
 int store_check(struct store *store, struct tape_error *error)
 {
-    if (store->host_failure.code) {
-        *error = store->host_failure;
-        if (!store->is_torn)
-            store->host_failure.code = 0;
-        return -TAPE_HOST_FAILURE;
-    }
-    return store->is_damaged ? FAIL(error, EIO, "part of the index is damaged in every copy; try 'reelfs check'") : 0;
-}
-
-int store_check_since(struct store *store, uint64_t failures, struct tape_error *error)
-{
-    if (store->failures == failures)
+    if (!store->fault.code)
         return 0;
-    TRY(store_check(store, error));
-    /* An inner caller has checked, and the message is still there. */
-    return FAIL(error, TAPE_HOST_FAILURE, "%s", store->host_failure.message);
+    *error = store->fault;
+    store->fault.code = store->is_torn ? store->fault.code : 0;
+    return error_status(error);
 }
 
 static int read_page(const struct page_io *io, uint64_t address, struct page **page, struct tape_error *error)
@@ -133,8 +125,7 @@ static int recover(struct store *store, struct tape_error *error)
     store_apply_changes(&fresh, cursor_over(changes.data, changes.size));
     buffer_free(&changes);
     fresh.io = store->io;
-    fresh.failures = store->failures;
-    fresh.host_failure = store->host_failure;
+    fresh.fault = store->fault;
     store_free(store);
     *store = fresh;
     return 0;
@@ -143,29 +134,25 @@ static int recover(struct store *store, struct tape_error *error)
 static bool descend(struct store *store, struct cursor key, struct path *path)
 {
     struct tape_error error;
-    if (store->is_torn) {
-        store->failures++;
+    if (store->is_torn)
         return false;
-    }
     int status = try_descent(store, key, path, &error);
     if (status && status != -TAPE_HOST_FAILURE) {
         status = recover(store, &error);
         if (!status)
             status = try_descent(store, key, path, &error);
     }
-    if (status == -TAPE_HOST_FAILURE) {
-        store->failures++;
-        store->host_failure = error;
-    } else if (status) {
+    if (status == -TAPE_HOST_FAILURE)
+        store->fault = error;
+    else if (status)
         store_note_damage(store);
-    }
     return !status;
 }
 
 static bool descend_to_change(struct store *store, struct cursor key, struct path *path)
 {
     bool found = descend(store, key, path);
-    if (!store->host_failure.code)
+    if (store->fault.code != TAPE_HOST_FAILURE)
         return found;
     store->is_torn = true;
     store->recent = NULL;

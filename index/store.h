@@ -24,22 +24,18 @@ struct store {
     struct child root;
     struct buffer deleted; /* keys, as blobs, since the last journal entry */
     bool journaling;
-    uint64_t failures;              /* of such calls, whatever the cause */
-    bool is_damaged;                /* a page is lost for good, or an item makes no sense */
-    struct tape_error host_failure; /* has a code until store_check has given it */
-    bool is_torn;                   /* the host failed in the middle of a change, so every later call fails */
+    struct tape_error fault; /* has a code until store_check has returned it */
+    bool is_damaged;         /* a page is lost for good, or an item makes no sense */
+    bool is_torn;            /* the host failed in the middle of a change, so every later call fails */
     const struct page *recent;
 };
 
 void store_open(struct store *store, const struct page_io *io, uint64_t root_address);
 void store_free(struct store *store);
 
-/* The host's failure, if there was one since the last check; else EIO if the store is damaged. A change that is made
- * between such a failure and its check may rest on a wrong answer, and tears the store. */
+/* Ends each operation on the store. Returns what went wrong since the last check: the host's failure, or else EIO for
+ * damage. A change that is made between the former and its check may rest on a wrong answer, and tears the store. */
 int store_check(struct store *store, struct tape_error *error);
-
-/* The same, but 0 if no call has failed since store->failures was `failures`. */
-int store_check_since(struct store *store, uint64_t failures, struct tape_error *error);
 
 /* For an item that makes no sense. */
 void store_note_damage(struct store *store);

@@ -1,5 +1,7 @@
 #include "index/walk.h"
 
+#include "tapecore/base/fail.h"
+
 struct walk_frame {
     uint64_t directory;
     size_t path_size; /* with the slash that follows the directory's name */
@@ -7,7 +9,7 @@ struct walk_frame {
 
 void walk_start(struct walk *walk, struct tree *tree, uint64_t directory)
 {
-    *walk = (struct walk){.tree = tree, .inode = {.uid = directory}, .failures = tree->store.failures, .descend = true};
+    *walk = (struct walk){.tree = tree, .inode = {.uid = directory}, .descend = true};
     uid_map_set(&walk->directories, directory, 1);
 }
 
@@ -25,8 +27,15 @@ static void descend(struct walk *walk)
     walk->descend = false;
 }
 
+/* The walk keeps its own, since its user may check the store between two steps. The host's failure outranks damage. */
+static void take_fault(struct walk *walk)
+{
+    store_check(&walk->tree->store, walk->fault.code == TAPE_HOST_FAILURE ? &(struct tape_error){0} : &walk->fault);
+}
+
 static bool report(struct walk *walk, bool leaving)
 {
+    take_fault(walk);
     walk->directory = walk->frames[walk->frame_count - 1].directory;
     walk->path = buffer_text(&walk->path_buffer);
     walk->depth = walk->frame_count;
@@ -75,8 +84,7 @@ bool walk_next(struct walk *walk)
             put_text(&walk->path_buffer, walk->entry.name);
             return report(walk, false);
         }
-        if (!walk->tree->store.host_failure.code)
-            store_note_damage(&walk->tree->store);
+        store_note_damage(&walk->tree->store);
     }
     return leave(walk);
 }
@@ -86,5 +94,6 @@ int walk_end(struct walk *walk, struct tape_error *error)
     free(walk->frames);
     buffer_free(&walk->path_buffer);
     uid_map_free(&walk->directories);
-    return store_check_since(&walk->tree->store, walk->failures, error);
+    take_fault(walk);
+    return walk->fault.code ? FAIL(error, walk->fault.code, "%s", walk->fault.message) : 0;
 }

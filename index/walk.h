@@ -21,7 +21,7 @@ struct walk {
     size_t frame_count;
     struct buffer path_buffer;
     struct uid_map directories;
-    uint64_t failures;
+    struct tape_error fault;
     bool descend;
 };
 

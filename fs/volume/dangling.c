@@ -30,13 +30,12 @@ static bool next_extent(const struct layout *layout, struct tree *tree, uint64_t
 
 int extents_reach(const struct layout *layout, struct tree *tree, uint64_t reach[ROLES], struct tape_error *error)
 {
-    uint64_t failures = tree->store.failures;
     enum role role;
     reach[INDEX_PARTITION] = reach[DATA_PARTITION] = 0;
     for (uint64_t uid = 0; tree_next_file_with_extents(tree, &uid);)
         for (struct extent extent = {0}; next_extent(layout, tree, uid, &extent, &role);)
             reach[role] = MAX(reach[role], end_block(&extent, layout->block_size));
-    return store_check_since(&tree->store, failures, error);
+    return store_check(&tree->store, error);
 }
 
 static void cut_extent(struct tree *tree, uint64_t uid, const struct extent *extent, uint64_t end)

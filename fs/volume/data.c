@@ -84,7 +84,7 @@ int volume_close_file(struct volume *volume, uint64_t uid, struct tape_error *er
 static int read_stored(struct volume *volume, uint64_t uid, uint64_t offset, uint8_t *bytes, size_t size,
                        struct tape_error *error)
 {
-    uint64_t failures = volume->tree.store.failures, end = offset + size;
+    uint64_t end = offset + size;
     for (uint64_t at = offset, next; at < end; at = next) {
         struct extent extent;
         uint64_t data = tree_next_extent(&volume->tree, uid, at, &extent) ? MAX(extent.file_offset, at) : end;
@@ -95,7 +95,7 @@ static int read_stored(struct volume *volume, uint64_t uid, uint64_t offset, uin
             TRY(layout_read_extent(&volume->layout, extent_from(extent, at, volume->layout.block_size),
                                    bytes + (at - offset), next - at, error));
     }
-    return store_check_since(&volume->tree.store, failures, error);
+    return store_check(&volume->tree.store, error);
 }
 
 int volume_read(struct volume *volume, uint64_t uid, uint64_t offset, void *bytes, size_t *size,
@@ -113,7 +113,6 @@ int volume_seek(struct volume *volume, uint64_t uid, bool to_hole, uint64_t *off
 {
     struct inode inode;
     struct extent extent;
-    uint64_t failures = volume->tree.store.failures;
     TRY(pending_flush(volume, uid, error));
     TRY(volume_get_inode(volume, uid, &inode, error));
     bool found = *offset < inode.size && (to_hole || tree_next_extent(&volume->tree, uid, *offset, &extent));
@@ -121,6 +120,6 @@ int volume_seek(struct volume *volume, uint64_t uid, bool to_hole, uint64_t *off
         *offset = MAX(*offset, extent.file_offset);
     while (found && to_hole && tree_next_extent(&volume->tree, uid, *offset, &extent) && extent.file_offset <= *offset)
         *offset = extent.file_offset + extent.size;
-    TRY(store_check_since(&volume->tree.store, failures, error));
+    TRY(store_check(&volume->tree.store, error));
     return found ? 0 : volume_missing(volume, ENXIO, error);
 }

@@ -40,11 +40,11 @@ void volume_release(struct volume *volume, uint64_t uid, uint64_t count)
     uint64_t holds = uid_map_get(&volume->holds, uid);
     struct inode inode;
     uid_map_set(&volume->holds, uid, holds - MIN(holds, count));
-    if (holds > count || !tree_get_inode(&volume->tree, uid, &inode) || inode.links)
+    struct tape_error failure;
+    if (holds > count || volume_get_inode(volume, uid, &inode, &failure) || inode.links)
         return;
     pending_drop(volume, uid);
     /* An orphan that stays is removed by the next mount. */
-    struct tape_error failure;
     if (tree_load_for_removal(&volume->tree, uid, &failure) == -TAPE_HOST_FAILURE)
         notify(&volume->options.notifier, "%s", failure.message);
     else

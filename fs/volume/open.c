@@ -28,7 +28,7 @@ static int replay(struct volume *volume, struct tape_error *error)
         TRY(journal_replay(&tree->store, &volume->journal, record->generation, record->journal_tail, error));
     }
     struct inode root;
-    if (!tree_load_header(tree) || !tree_get_inode(tree, ROOT_UID, &root) || tree->store.failures) {
+    if (!tree_load_header(tree) || !tree_get_inode(tree, ROOT_UID, &root) || tree->store.fault.code) {
         TRY(only_host_failure(store_check(&tree->store, error)));
         return FAIL(error, EIO, "an index page is damaged");
     }

@@ -39,12 +39,11 @@ static void parse_range(struct volume *volume, const char *text)
 int unnamed_load(struct volume *volume, struct tape_error *error)
 {
     struct tree *tree = &volume->tree;
-    uint64_t failures = tree->store.failures;
     struct inode root;
     struct cursor value;
     if (!tree_get_inode(tree, ROOT_UID, &root) || !root.weight ||
         !tree_get_xattr(tree, ROOT_UID, UNNAMED_XATTR, &value))
-        return only_host_failure(store_check_since(&tree->store, failures, error));
+        return only_host_failure(store_check(&tree->store, error));
     char *text = xmemdup(value.at, value.left), *rest = text;
     for (const char *word; (word = strsep(&rest, " "));)
         parse_range(volume, word);

@@ -38,13 +38,12 @@ int volume_list_xattrs(struct volume *volume, uint64_t uid, bool privileged, str
 {
     struct inode inode;
     struct xattr xattr;
-    uint64_t failures = volume->tree.store.failures;
     TRY(volume_get_inode(volume, uid, &inode, error));
     for (xattr.name[0] = 0; tree_next_xattr(&volume->tree, uid, &xattr);)
         if (xattr_suits(xattr.name, inode.mode) && !ltfs_xattr_is_computed(xattr.name) &&
             (privileged || !starts_with(xattr.name, "trusted.")))
             put_bytes(names, xattr.name, strlen(xattr.name) + 1);
-    return store_check_since(&volume->tree.store, failures, error);
+    return store_check(&volume->tree.store, error);
 }
 
 static int get_inode_to_change(struct volume *volume, uint64_t uid, struct inode *inode, struct tape_error *error)

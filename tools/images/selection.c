@@ -91,13 +91,12 @@ int select_files(struct tree *tree, const char *pattern, selection_visitor *visi
             *ARRAY_PUSH(steps, count) = name;
     struct search search = {tree, steps, count, visit, context, 0};
     struct buffer path = {0};
-    uint64_t failures = tree->store.failures;
     int status = follow(&search, &path, error);
     buffer_free(&path);
     free(steps);
     free(names);
     TRY(status);
-    status = store_check_since(&tree->store, failures, error);
+    status = store_check(&tree->store, error);
     if (search.matches || status == -TAPE_HOST_FAILURE)
         return status;
     if (status)

@@ -68,7 +68,7 @@ static void assert_matches(const struct model *model, struct store *store)
         assert_int_equal(found.left, value.size);
         assert_memory_equal(found.at, value.data, value.size);
     }
-    assert_int_equal(store->failures, 0);
+    assert_int_equal(store_check(store, &(struct tape_error){0}), 0);
     buffer_free(&value);
 }
 
@@ -160,7 +160,7 @@ static void a_lost_page_is_a_failure_and_not_an_absence(void **state)
     write_and_reopen(model);
     model->shelf.payloads[0].data[model->shelf.payloads[0].size / 2] ^= 1;
     assert_false(store_seek(&model->store, cursor_over("", 0), &item));
-    assert_int_equal(model->store.failures, 1);
+    assert_int_equal(store_check(&model->store, &(struct tape_error){0}), -EIO);
 }
 
 static void a_page_in_the_wrong_place_is_refused(void **state)
@@ -170,7 +170,7 @@ static void a_page_in_the_wrong_place_is_refused(void **state)
     write_and_reopen(model);
     buffer_set(&model->shelf.payloads[0], model->shelf.payloads[1].data, model->shelf.payloads[1].size);
     assert_false(store_seek(&model->store, cursor_over("", 0), &item));
-    assert_int_equal(model->store.failures, 1);
+    assert_int_equal(store_check(&model->store, &(struct tape_error){0}), -EIO);
 }
 
 static void uid_map_follows_a_model(void **state)

@@ -116,7 +116,7 @@ static void a_name_that_is_a_path_never_comes_out(void **state)
         copy_text(entry.name, sizeof entry.name, names[i]);
         tree_add_entry(&tree, ROOT_UID, &entry);
         assert_false(tree_next_entry(&tree, ROOT_UID, "", &entry));
-        assert_int_equal(tree.store.failures, 1);
+        assert_int_equal(store_check(&tree.store, &(struct tape_error){0}), -EIO);
         tree_free(&tree);
     }
 }

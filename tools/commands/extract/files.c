@@ -143,7 +143,7 @@ static int gather_pieces(struct extraction *extraction, size_t node, const struc
 {
     struct tree *tree = extraction->subject.tree;
     struct pieces *pieces = &extraction->pieces;
-    uint64_t failures = tree->store.failures, *bytes = &extraction->states[node].bytes_left;
+    uint64_t *bytes = &extraction->states[node].bytes_left;
     for (struct extent extent = {0}; next_extent_of(tree, inode->uid, &extent) && extent.file_offset < inode->size;) {
         struct piece *piece = ARRAY_PUSH(pieces->list, pieces->count);
         *piece = (struct piece){extent, node};
@@ -151,7 +151,7 @@ static int gather_pieces(struct extraction *extraction, size_t node, const struc
         *bytes += piece->extent.size;
     }
     pieces->bytes += *bytes;
-    if (tree->store.failures != failures)
+    if (store_check(&tree->store, error))
         return FAIL(error, EIO, "the index has lost some of its extents; try 'reelfs check'");
     return *bytes ? 0 : finish_file(extraction, node, error);
 }
