@@ -7,6 +7,6 @@
 void print_device_list(void);
 
 /* A device is the path of an image, or the name or serial number that the list gives its drive. Allocated. */
-char *image_of_device(const char *device);
+char *image_of_device(const char *name);
 
 #endif
