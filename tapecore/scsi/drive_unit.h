@@ -1,0 +1,28 @@
+/* An LTO drive as a logical unit. */
+#ifndef TAPECORE_SCSI_DRIVE_UNIT_H
+#define TAPECORE_SCSI_DRIVE_UNIT_H
+
+#include "tapecore/head.h"
+#include "tapecore/scsi/unit.h"
+
+struct scsi_drive_options {
+    bool read_only;               /* the host sees a write-protected cartridge */
+    double pace;                  /* real seconds that the transport waits for each emulated one; for scsi_unit_idle */
+    const struct tape_head *head; /* NULL for a healthy drive */
+    struct tape_notifier notifier;
+};
+
+/* Makes a drive of the cartridge's own generation, with the cartridge loaded. Fails as tape_load does. `storage` must
+ * outlive the unit: a cartridge that the host unloads stays in the drive's mouth, and LOAD takes it in again. */
+int scsi_drive_open(struct tape_storage *storage, const struct scsi_drive_options *options, struct scsi_unit **unit,
+                    struct tape_error *error);
+
+/* Unloads, and frees the unit whatever the result. Its nexuses must be closed. `head`, unless NULL, receives the drive's
+ * non-volatile data. */
+int scsi_drive_close(struct scsi_unit *unit, struct tape_head *head, struct tape_error *error);
+
+/* As tape_get_head and tape_set_head, with or without a cartridge. */
+void scsi_drive_get_head(const struct scsi_unit *unit, struct tape_head *head);
+void scsi_drive_set_head(struct scsi_unit *unit, const struct tape_head *head);
+
+#endif
