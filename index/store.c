@@ -399,16 +399,16 @@ int store_write(struct store *store, uint64_t *root_address, struct tape_error *
     return 0;
 }
 
-void pages_visit(const struct page_io *io, uint64_t root_address,
+bool pages_visit(const struct page_io *io, uint64_t root_address,
                  bool (*visit)(void *context, uint64_t address, struct cursor payload), void *context)
 {
     uint64_t *queue = NULL;
-    size_t count = 0;
+    size_t count = 0, next = 0;
     struct buffer copy = {0};
     *ARRAY_PUSH(queue, count) = root_address;
     struct cursor payload;
     struct tape_error unread;
-    for (size_t next = 0; next < count && !io->read(io->context, queue[next], &payload, &unread); next++) {
+    for (; next < count && !io->read(io->context, queue[next], &payload, &unread); next++) {
         buffer_set(&copy, payload.at, payload.left);
         payload = cursor_over(copy.data, copy.size);
         struct page *page = visit(context, queue[next], payload) ? page_decode(payload) : NULL;
@@ -420,4 +420,5 @@ void pages_visit(const struct page_io *io, uint64_t root_address,
     }
     buffer_free(&copy);
     free(queue);
+    return next == count;
 }

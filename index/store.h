@@ -64,8 +64,9 @@ void store_forget_changes(struct store *store);
 /* False if they are malformed; some may have been applied. */
 bool store_apply_changes(struct store *store, struct cursor changes);
 
-/* Gives the stored pages to `visit`, root first and level by level, until it returns false or one cannot be read. */
-void pages_visit(const struct page_io *io, uint64_t root_address,
+/* Gives the stored pages to `visit`, root first and level by level, until it returns false or one cannot be read.
+ * Returns whether it came to the end. */
+bool pages_visit(const struct page_io *io, uint64_t root_address,
                  bool (*visit)(void *context, uint64_t address, struct cursor payload), void *context);
 
 #endif

@@ -196,32 +196,22 @@ int compact_add(struct volume *volume, struct tape_error *error)
     return compact_commit(volume, error);
 }
 
-struct census {
-    struct volume *volume;
-    size_t found, missing;
-};
-
-static int read_cell_only(void *context, uint64_t address, struct cursor *payload, struct tape_error *error)
+static int read_cell_only(void *volume, uint64_t address, struct cursor *payload, struct tape_error *error)
 {
-    struct census *census = context;
-    bool found = find_cell(census->volume, address, payload);
-    census->missing += !found;
-    return found ? 0 : FAIL(error, ENODATA, "the page is not in the cartridge memory");
+    return find_cell(volume, address, payload) ? 0 : FAIL(error, ENODATA, "the page is not in the cartridge memory");
 }
 
-static bool count_cell(void *context, uint64_t address, struct cursor payload)
+/* Crafted pages could lead in a circle. */
+static bool count_cell(void *count, uint64_t address, struct cursor payload)
 {
     (void)address, (void)payload;
-    struct census *census = context;
-    return ++census->found < TAPE_MAX_MEMORY;
+    return ++*(size_t *)count < TAPE_MAX_MEMORY;
 }
 
 bool compact_is_all_in_memory(struct volume *volume)
 {
-    struct census census = {.volume = volume};
-    pages_visit(&(struct page_io){.read = read_cell_only, .context = &census}, volume->record.root_page, count_cell,
-                &census);
-    return !census.missing;
+    struct page_io cells = {.read = read_cell_only, .context = volume};
+    return pages_visit(&cells, volume->record.root_page, count_cell, &(size_t){0});
 }
 
 int compact_find_journal(struct volume *volume, uint64_t *tail, bool *is_whole, struct tape_error *error)

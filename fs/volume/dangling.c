@@ -100,32 +100,21 @@ static int exclude_later_passes(const struct layout *layout, struct location ind
     return 0;
 }
 
-struct data_end {
-    uint64_t generation, block;
-    bool is_twin; /* the index behind `block` has that generation */
-};
-
-static bool is_not_older(void *context, const struct index_header *header)
-{
-    struct data_end *end = context;
-    if (header->generation < end->generation)
-        return false;
-    end->block = header->location.block - 1;
-    end->is_twin = header->generation == end->generation;
-    return !end->is_twin || header->incremental;
-}
-
 /* Data is written before the index that names it. So for a copy in the index partition it ends at its twin in the data
  * partition, and if that is gone, at the next index or at whatever was recorded later. */
 static int find_data_end(const struct layout *layout, const struct index_header *header, uint64_t *block,
                          struct tape_error *error)
 {
-    struct data_end end = {header->generation, layout_end(layout, DATA_PARTITION), false};
-    TRY(indexes_visit(layout, DATA_PARTITION, is_not_older, &end, error));
-    *block = end.block;
-    return end.is_twin
-               ? 0
-               : only_host_failure(exclude_later_passes(layout, header->location, DATA_PARTITION, block, error));
+    struct index_scan scan = {.layout = layout, .role = DATA_PARTITION};
+    int found;
+    *block = layout_end(layout, DATA_PARTITION);
+    while ((found = index_scan_next(&scan, error)) > 0 && scan.header.generation >= header->generation) {
+        *block = scan.header.location.block - 1;
+        if (scan.header.generation == header->generation && !scan.header.incremental)
+            return 0;
+    }
+    TRY(found);
+    return only_host_failure(exclude_later_passes(layout, header->location, DATA_PARTITION, block, error));
 }
 
 /* Files in the index partition lie in front of its index, whose blocks are used again. Overwriting that index records
@@ -134,12 +123,11 @@ static int find_placed_end(const struct layout *layout, struct location index, u
                            struct tape_error *error)
 {
     struct last_index last;
-    int status = index_find_last(layout, INDEX_PARTITION, &last, error);
+    TRY(index_find_last(layout, INDEX_PARTITION, &last, error));
     *block = last.at_end ? last.header.location.block - 1 : layout_end(layout, INDEX_PARTITION);
-    header_free(&last.header);
-    if (!status && last.fault.code == ENODATA)
-        status = only_host_failure(exclude_later_passes(layout, index, INDEX_PARTITION, block, error));
-    return status;
+    return last.fault.code == ENODATA
+               ? only_host_failure(exclude_later_passes(layout, index, INDEX_PARTITION, block, error))
+               : 0;
 }
 
 int dangling_load_index(const struct layout *layout, struct location location, struct tree *tree,

@@ -51,8 +51,8 @@ int index_store(const struct layout *layout, enum role role, struct tree *tree, 
     return tape_write_filemark(layout->drive, error);
 }
 
-int index_header_at(const struct layout *layout, struct location location, struct index_header *header,
-                    struct tape_error *error)
+static int read_header(const struct layout *layout, struct location location, struct index_header *header,
+                       struct tape_error *error)
 {
     struct tape_object first;
     *header = (struct index_header){0};
@@ -64,13 +64,27 @@ int index_header_at(const struct layout *layout, struct location location, struc
         return name_index(location, error);
     }
     TRY(layout_locate(layout, location, error));
-    if (index_read_header(&(struct xml_source){next_record, layout->drive}, header, error))
-        return name_index(location, error);
-    if (belongs_at(layout, header, location))
+    int status = index_read_header(&(struct xml_source){next_record, layout->drive}, header, error);
+    if (!status && belongs_at(layout, header, location))
         return 0;
     header_free(header);
-    error_format(error, ENODATA, "it belongs to another place or volume");
+    if (!status)
+        error_format(error, ENODATA, "it belongs to another place or volume");
     return name_index(location, error);
+}
+
+int index_header_at(const struct layout *layout, struct location location, struct index_header *header,
+                    struct tape_error *error)
+{
+    struct index_header whole;
+    TRY(read_header(layout, location, &whole, error));
+    *header = (struct index_header){.generation = whole.generation,
+                                    .incremental = whole.incremental,
+                                    .location = whole.location,
+                                    .previous = whole.previous,
+                                    .previous_incremental = whole.previous_incremental};
+    header_free(&whole);
+    return 0;
 }
 
 /* Goes behind filemark number `file`, from 1. */
@@ -87,7 +101,6 @@ static int index_behind_filemark(const struct layout *layout, enum role role, ui
                                  struct index_header *header, struct tape_error *error)
 {
     struct location start;
-    *header = (struct index_header){0};
     TRY(locate_file(layout, role, file, &start, error));
     return index_header_at(layout, start, header, error);
 }
@@ -120,7 +133,6 @@ static int extend_chain(const struct layout *layout, enum role role, uint64_t fi
         status = index_header_at(layout, start, &header, error);
     if (!status)
         add_link(chain, &header);
-    header_free(&header);
     bool is_named = start.block == chain->named_blocks[0] || start.block == chain->named_blocks[1];
     return is_data_place || (status == -ENODATA && !is_named) ? only_host_failure(status) : status;
 }
@@ -193,10 +205,8 @@ static int find_last(const struct layout *layout, enum role role, struct last_in
     last->at_end = !status && ends_with_filemark;
     last->ends_with_opening = status == -ENODATA && ends_with_filemark;
     /* Filemarks come in pairs. An odd one opens an index that was never finished, and what it closes is data. */
-    if (status && status != -TAPE_HOST_FAILURE && partition.filemarks % 2) {
-        header_free(&last->header);
+    if (status && status != -TAPE_HOST_FAILURE && partition.filemarks % 2)
         status = index_behind_filemark(layout, role, partition.filemarks - 2, &last->header, error);
-    }
     TRY(status);
     last->blocks = partition.objects - 1 - last->header.location.block;
     return 0;
@@ -211,50 +221,39 @@ int index_find_last(const struct layout *layout, enum role role, struct last_ind
     return only_host_failure(status);
 }
 
-int indexes_visit(const struct layout *layout, enum role role,
-                  bool (*visit)(void *context, const struct index_header *header), void *context,
-                  struct tape_error *error)
+int index_scan_next(struct index_scan *scan, struct tape_error *error)
 {
     struct tape_partition_status partition;
-    tape_partition_status(layout->drive, layout->numbers[role], &partition);
+    tape_partition_status(scan->layout->drive, scan->layout->numbers[scan->role], &partition);
     /* A damaged directory may claim any number of filemarks, but each index is at least partly in a data set. */
-    uint64_t failures_left = 2 * partition.data_sets + 65536;
-    for (uint64_t file = partition.filemarks, more = true; more && file-- > FIRST_INDEX_FILE;) {
-        struct index_header header;
-        struct tape_error fault;
-        int status = index_behind_filemark(layout, role, file, &header, &fault);
-        more = status ? status == -ENODATA || --failures_left : visit(context, &header);
-        header_free(&header);
-        if (status == -TAPE_HOST_FAILURE) {
-            *error = fault;
-            return status;
-        }
+    while (FIRST_INDEX_FILE + scan->files_passed < partition.filemarks &&
+           scan->failures < 2 * partition.data_sets + 65536) {
+        struct location start;
+        int status = locate_file(scan->layout, scan->role, partition.filemarks - ++scan->files_passed, &start, error);
+        if (!status)
+            status = (scan->with_text ? read_header : index_header_at)(scan->layout, start, &scan->header, error);
+        if (!status || status == -TAPE_HOST_FAILURE)
+            return status ? status : 1;
+        scan->failures += status != -ENODATA;
     }
     return 0;
 }
 
-struct quest {
-    uint64_t generation;
-    struct location location;
-};
-
 /* A full index is the generation; an increment may carry the same number. */
-static bool is_not_it(void *context, const struct index_header *header)
-{
-    struct quest *quest = context;
-    if (header->generation == quest->generation)
-        quest->location = header->location;
-    return header->generation > quest->generation || (header->generation == quest->generation && header->incremental);
-}
-
 int index_find_generation(const struct layout *layout, uint64_t generation, struct location *location,
                           struct tape_error *error)
 {
-    struct quest quest = {.generation = generation};
-    TRY(indexes_visit(layout, DATA_PARTITION, is_not_it, &quest, error));
-    if (!quest.location.partition)
-        TRY(indexes_visit(layout, INDEX_PARTITION, is_not_it, &quest, error));
-    *location = quest.location;
+    *location = (struct location){0};
+    for (enum role role = ROLES; !location->partition && role-- > 0;) {
+        struct index_scan scan = {.layout = layout, .role = role};
+        int found;
+        while ((found = index_scan_next(&scan, error)) > 0 && scan.header.generation >= generation) {
+            *location = scan.header.generation == generation ? scan.header.location : *location;
+            if (scan.header.generation == generation && !scan.header.incremental)
+                break;
+        }
+        TRY(found);
+    }
     return location->partition
                ? 0
                : FAIL(error, ENOENT, "the tape has no readable generation %ju; 'reelfs log' lists those it has",

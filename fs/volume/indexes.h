@@ -10,7 +10,8 @@
  * the result. */
 int index_load(const struct layout *layout, struct location location, struct tree *tree, struct tape_error *error);
 
-/* The header of the index that starts there. ENODATA if what is there does not claim to be one. */
+/* The numbers and pointers of the index that starts there, in a header that needs no freeing. ENODATA if what is there
+ * does not claim to be an index. */
 int index_header_at(const struct layout *layout, struct location location, struct index_header *header,
                     struct tape_error *error);
 
@@ -26,13 +27,20 @@ struct last_index {
     struct tape_error fault; /* has a code if the last index cannot be read */
 };
 
-/* This and the next fail only if the host does. The caller frees the header whatever the result. */
+/* This and the next fail only if the host does. */
 int index_find_last(const struct layout *layout, enum role role, struct last_index *last, struct tape_error *error);
 
-/* Gives `visit` the header of each readable index of a partition, newest first, until it returns false. */
-int indexes_visit(const struct layout *layout, enum role role,
-                  bool (*visit)(void *context, const struct index_header *header), void *context,
-                  struct tape_error *error);
+/* Goes through a partition's readable indexes, newest first. */
+struct index_scan {
+    const struct layout *layout;
+    enum role role;
+    bool with_text; /* gives each header whole, for the caller to free; else as index_header_at */
+    struct index_header header;
+    uint64_t files_passed, failures;
+};
+
+/* Returns 1 with the next header, or 0 after the oldest. */
+int index_scan_next(struct index_scan *scan, struct tape_error *error);
 
 /* ENOENT if neither partition has it. */
 int index_find_generation(const struct layout *layout, uint64_t generation, struct location *location,

@@ -54,7 +54,7 @@ int lost_found_gather(struct volume *volume, uint64_t *count, struct tape_error 
     for (size_t i = 0; i < volume->unnamed_count; i++) {
         for (struct block_range rest = volume->unnamed[i]; rest.first < rest.end;) {
             struct extent file;
-            TRY(unnamed_take_file(&volume->layout, &rest, &file, error));
+            TRY(unnamed_take_file(&volume->layout, &rest, false, &file, error));
             if (!file.size)
                 continue;
             if (!(*count)++)
@@ -67,59 +67,41 @@ int lost_found_gather(struct volume *volume, uint64_t *count, struct tape_error 
     return unnamed_save(volume, error);
 }
 
-/* For the newest index that loads, which then is the volume's tree. */
-struct search {
-    struct volume *volume;
-    uint64_t generation; /* 0 until one is found */
+/* Makes the partition's newest index that loads the volume's tree, if it is later than `*generation`. */
+static int take_newest_left(struct volume *volume, enum role role, uint64_t *generation, struct tape_error *error)
+{
+    struct index_scan scan = {.layout = &volume->layout, .role = role};
     int status;
-    struct tape_error *error;
-};
-
-static bool try_index(void *context, const struct index_header *header)
-{
-    struct search *search = context;
-    struct volume *volume = search->volume;
-    struct dangling dangling = {0};
-    struct tree tree;
-    if (header->generation <= search->generation)
-        return false;
-    int status = dangling_load_index(&volume->layout, header->location, &tree, &dangling, search->error);
-    if (status) {
-        tree_free(&tree);
-        search->status = only_host_failure(status);
-        return !search->status;
+    while ((status = index_scan_next(&scan, error)) > 0 && scan.header.generation > *generation) {
+        struct dangling dangling = {0};
+        struct tree tree;
+        status = dangling_load_index(&volume->layout, scan.header.location, &tree, &dangling, error);
+        tree_free(status ? &tree : &volume->tree);
+        TRY(only_host_failure(status));
+        if (status)
+            continue;
+        volume->tree = tree;
+        volume->tree.store.io = &volume->pages;
+        volume->dangling = dangling;
+        *generation = tree.header.generation;
+        memcpy(volume->layout.uuid, tree.header.uuid, sizeof volume->layout.uuid);
+        if (role == DATA_PARTITION)
+            volume->record.last_full_block =
+                (scan.header.incremental ? tree.header.previous : scan.header.location).block;
+        break;
     }
-    tree_free(&volume->tree);
-    volume->tree = tree;
-    volume->dangling = dangling;
-    search->generation = tree.header.generation;
-    if (header->location.partition == volume->layout.letters[DATA_PARTITION])
-        volume->record.last_full_block = header->incremental ? tree.header.previous.block : header->location.block;
-    return false;
-}
-
-static int take_newest_left(struct volume *volume, uint64_t *generation, struct tape_error *error)
-{
-    struct search search = {.volume = volume, .error = error};
-    TRY(indexes_visit(&volume->layout, DATA_PARTITION, try_index, &search, error));
-    TRY(search.status);
-    TRY(indexes_visit(&volume->layout, INDEX_PARTITION, try_index, &search, error));
-    TRY(search.status);
-    *generation = search.generation;
-    if (search.generation)
-        memcpy(volume->layout.uuid, volume->tree.header.uuid, sizeof volume->layout.uuid);
-    else
-        volume_plant_tree(volume);
-    volume->tree.store.io = &volume->pages;
-    return 0;
+    return MIN(status, 0);
 }
 
 int lost_found_replace_index(struct volume *volume, struct tape_error *error)
 {
-    uint64_t base, count;
+    uint64_t base = 0, count;
     volume->record = (struct commit_record){.index_slot = TAPE_END, .index_is_behind = true, .data_is_behind = true};
     volume->unnamed_count = 0;
-    TRY(take_newest_left(volume, &base, error));
+    TRY(take_newest_left(volume, DATA_PARTITION, &base, error));
+    TRY(take_newest_left(volume, INDEX_PARTITION, &base, error));
+    if (!base)
+        volume_plant_tree(volume);
     TRY(unnamed_load(volume, error));
     TRY(unnamed_find(volume, DATA_PARTITION, volume->record.last_full_block, error));
     TRY(unnamed_find(volume, INDEX_PARTITION, 0, error));

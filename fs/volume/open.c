@@ -137,8 +137,9 @@ static int survey_tape(struct volume *volume, const struct last_index last[ROLES
     return 0;
 }
 
-static int load_xml_and_journal(struct volume *volume, struct last_index last[ROLES], struct tape_error *error)
+static int load_xml(struct volume *volume, struct tape_error *error)
 {
+    struct last_index last[ROLES];
     struct commit_record *record = &volume->record;
     uint64_t known_tail = record->journal_tail;
     bool is_whole;
@@ -155,15 +156,6 @@ static int load_xml_and_journal(struct volume *volume, struct last_index last[RO
     volume->journal_is_broken = !is_whole || record->journal_tail < known_tail;
     TRY(replay(volume, error));
     return survey_tape(volume, last, error);
-}
-
-static int load_xml(struct volume *volume, struct tape_error *error)
-{
-    struct last_index last[ROLES] = {0};
-    int status = load_xml_and_journal(volume, last, error);
-    for (enum role role = 0; role < ROLES; role++)
-        header_free(&last[role].header);
-    return status;
 }
 
 /* A copy is passed over only if it is damaged. One that the host cannot read may be the only one that is current. */

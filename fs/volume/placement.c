@@ -68,46 +68,35 @@ int placement_copy_files(struct volume *volume, uint64_t room, struct tape_error
     return tape_locate(volume->layout.drive, volume->layout.numbers[INDEX_PARTITION], TAPE_END, error);
 }
 
-struct survey {
-    const struct layout *layout;
-    uint64_t reach;
-    int status;
-    struct tape_error *error;
-};
-
-static int add_reach(struct survey *survey, struct tree *tree)
+static int raise_to_reach(const struct layout *layout, struct tree *tree, uint64_t *end, struct tape_error *error)
 {
     uint64_t reach[ROLES];
-    TRY(extents_reach(survey->layout, tree, reach, survey->error));
-    survey->reach = MAX(survey->reach, reach[INDEX_PARTITION]);
+    TRY(extents_reach(layout, tree, reach, error));
+    *end = MAX(*end, reach[INDEX_PARTITION]);
     return 0;
-}
-
-static bool survey_generation(void *context, const struct index_header *header)
-{
-    struct survey *survey = context;
-    struct tree tree;
-    int status = index_load(survey->layout, header->location, &tree, survey->error);
-    survey->status = only_host_failure(status ? status : add_reach(survey, &tree));
-    tree_free(&tree);
-    return !survey->status;
 }
 
 /* The block after the last that is, or was, a file's. Without the partition's own index only the generations tell. */
 static int find_kept_end(struct volume *volume, uint64_t *end, struct tape_error *error)
 {
-    struct survey survey = {.layout = &volume->layout, .reach = volume->dangling.index_reach, .error = error};
-    if (volume->record.index_slot != TAPE_END) {
-        *end = MAX(survey.reach, volume->record.index_slot);
+    const struct layout *layout = &volume->layout;
+    uint64_t slot = volume->record.index_slot;
+    *end = MAX(volume->dangling.index_reach, slot == TAPE_END ? 0 : slot);
+    if (slot != TAPE_END)
         return 0;
-    }
-    TRY(add_reach(&survey, &volume->tree));
-    TRY(indexes_visit(&volume->layout, DATA_PARTITION, survey_generation, &survey, error));
-    *end = survey.reach;
     for (size_t i = 0; i < volume->unnamed_count; i++)
         if (volume->unnamed[i].role == INDEX_PARTITION)
             *end = MAX(*end, volume->unnamed[i].end);
-    return survey.status;
+    struct index_scan scan = {.layout = layout, .role = DATA_PARTITION};
+    for (int status; (status = index_scan_next(&scan, error));) {
+        struct tree tree;
+        TRY(status);
+        status = index_load(layout, scan.header.location, &tree, error);
+        status = status ? status : raise_to_reach(layout, &tree, end, error);
+        tree_free(&tree);
+        TRY(only_host_failure(status));
+    }
+    return raise_to_reach(layout, &volume->tree, end, error);
 }
 
 static int erase_index(struct volume *volume, struct tape_error *error)

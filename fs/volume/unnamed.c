@@ -102,7 +102,6 @@ static int pass_index(struct scan *scan, struct location here, bool *passed, str
 {
     struct index_header header;
     int status = index_header_at(scan->layout, here, &header, error);
-    header_free(&header);
     *passed = !status;
     if (status)
         return only_host_failure(status);
@@ -153,25 +152,13 @@ static int scan_block(struct scan *scan, struct tape_error *error)
     return file->size && object.size < layout->block_size;
 }
 
-int unnamed_take_file(const struct layout *layout, struct block_range *rest, struct extent *file,
+int unnamed_take_file(const struct layout *layout, struct block_range *rest, bool start_only, struct extent *file,
                       struct tape_error *error)
 {
     struct scan scan = {.layout = layout, .rest = rest, .file = file};
     int status = 0;
     *file = (struct extent){0};
-    while (!status && rest->first < rest->end)
-        status = scan_block(&scan, error);
-    return MIN(status, 0);
-}
-
-/* Reads no further than it must, since a mount waits for it. */
-static int find_first_record(const struct layout *layout, struct block_range rest, struct extent *file,
-                             struct tape_error *error)
-{
-    struct scan scan = {.layout = layout, .rest = &rest, .file = file};
-    int status = 0;
-    *file = (struct extent){0};
-    while (!status && rest.first < rest.end && (!file->size || scan.follows_loss))
+    while (!status && rest->first < rest->end && !(start_only && file->size && !scan.follows_loss))
         status = scan_block(&scan, error);
     return MIN(status, 0);
 }
@@ -185,7 +172,7 @@ int unnamed_find(struct volume *volume, enum role role, uint64_t block, struct t
         if (volume->unnamed[i].role == role)
             range.first = MAX(range.first, volume->unnamed[i].end);
     struct extent first;
-    TRY(find_first_record(&volume->layout, range, &first, error));
+    TRY(unnamed_take_file(&volume->layout, &range, true, &first, error));
     if (!first.size)
         return 0;
     range.first = first.start.block;

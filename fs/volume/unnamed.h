@@ -15,8 +15,9 @@ int unnamed_save(struct volume *volume, struct tape_error *error);
 int unnamed_find(struct volume *volume, enum role role, uint64_t block, struct tape_error *error);
 
 /* Takes from the front of `rest` the next run of records that could be one file, which ends with a short record. The
- * extent is empty if there is none. Lost records and indexes are passed over. */
-int unnamed_take_file(const struct layout *layout, struct block_range *rest, struct extent *file,
+ * extent is empty if there is none. Lost records and indexes are passed over. A mount, which must not wait for a
+ * whole file, asks for its start only. */
+int unnamed_take_file(const struct layout *layout, struct block_range *rest, bool start_only, struct extent *file,
                       struct tape_error *error);
 
 #endif

@@ -13,14 +13,8 @@ struct found {
     json_t *row;
 };
 
-struct history {
-    struct found *found;
-    size_t count;
-};
-
-static bool note_index(void *context, const struct index_header *header)
+static json_t *describe_index(const struct index_header *header)
 {
-    struct history *history = context;
     json_t *row = json_object();
     json_set_number(row, "generation", header->generation);
     json_set_text(row, "time", timestamp_text(header->updated).text);
@@ -29,9 +23,7 @@ static bool note_index(void *context, const struct index_header *header)
     json_set_text(row, "message", header->comment);
     json_array_append_new(json_add_list(row, "places"),
                           json_sprintf("%c:%ju", header->location.partition, (uintmax_t)header->location.block));
-    struct found found = {header->generation, history->count, row};
-    *ARRAY_PUSH(history->found, history->count) = found;
-    return true;
+    return row;
 }
 
 static int newest_first(const void *left, const void *right)
@@ -48,23 +40,29 @@ static bool is_incremental(const json_t *row)
 /* The copies of one generation share a row. */
 static int add_generations(json_t *list, const struct layout *layout, struct tape_error *error)
 {
-    struct history history = {0};
+    struct found *all = NULL;
+    size_t count = 0;
     int status = 0;
-    for (enum role role = 0; !status && role < ROLES; role++)
-        status = indexes_visit(layout, role, note_index, &history, error);
-    if (!history.found)
+    for (enum role role = 0; !status && role < ROLES; role++) {
+        struct index_scan scan = {.layout = layout, .role = role, .with_text = true};
+        for (; (status = index_scan_next(&scan, error)) > 0; header_free(&scan.header)) {
+            struct found found = {scan.header.generation, count, describe_index(&scan.header)};
+            *ARRAY_PUSH(all, count) = found;
+        }
+    }
+    if (!all)
         return status ? status
                       : FAIL(error, EIO, "no index on the tape can be read; 'reelfs check' says what can be saved");
-    qsort(history.found, history.count, sizeof *history.found, newest_first);
+    qsort(all, count, sizeof *all, newest_first);
     json_t *last = NULL;
-    for (const struct found *found = history.found; found < history.found + history.count; found++) {
+    for (const struct found *found = all; found < all + count; found++) {
         if (last && found[-1].generation == found->generation && !is_incremental(last) && !is_incremental(found->row))
             json_array_extend(json_object_get(last, "places"), json_object_get(found->row, "places"));
         else
             json_array_append(list, last = found->row);
         json_decref(found->row);
     }
-    free(history.found);
+    free(all);
     return status;
 }
 

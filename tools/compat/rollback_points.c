@@ -7,19 +7,6 @@
 
 #define INDENT "            "
 
-/* What the listing needs of an index's header. */
-struct point {
-    uint64_t generation;
-    struct timespec updated;
-    struct location location, previous;
-    char *comment;
-};
-
-struct points {
-    struct point *list;
-    size_t count;
-};
-
 static void print_line(const char *text)
 {
     printf(INDENT);
@@ -61,7 +48,7 @@ static void print_details(const struct layout *layout, struct location location)
     tree_free(&tree);
 }
 
-static void print_point(const struct layout *layout, const struct point *point, bool in_full)
+static void print_point(const struct layout *layout, const struct index_header *point, bool in_full)
 {
     struct tm local = {0};
     char date[64];
@@ -79,16 +66,7 @@ static void print_point(const struct layout *layout, const struct point *point, 
     print_line(point->comment ? point->comment : "No commit message");
 }
 
-static bool note_point(void *context, const struct index_header *header)
-{
-    struct points *points = context;
-    *ARRAY_PUSH(points->list, points->count) =
-        (struct point){header->generation, header->updated, header->location, header->previous,
-                       header->comment ? xstrdup(header->comment) : NULL};
-    return true;
-}
-
-static int capture_point(const struct layout *layout, const struct point *point, struct tape_error *error)
+static int capture_point(const struct layout *layout, const struct index_header *point, struct tape_error *error)
 {
     struct tree tree;
     int status = index_load(layout, point->location, &tree, error);
@@ -101,14 +79,17 @@ static int capture_point(const struct layout *layout, const struct point *point,
 /* An index that cannot be captured does not stop the others, which are what a salvage is after. */
 int print_rollback_points(const struct layout *layout, const struct points_request *request, struct tape_error *error)
 {
-    struct points points = {0};
+    struct index_header *points = NULL;
+    size_t count = 0;
     int status = 0;
     for (enum role role = 0; !status && role < ROLES; role++)
-        status = indexes_visit(layout, role, note_point, &points, error);
+        for (struct index_scan scan = {.layout = layout, .role = role, .with_text = true};
+             (status = index_scan_next(&scan, error)) > 0;)
+            *ARRAY_PUSH(points, count) = scan.header;
     printf("Generation: Date       Time               Zone     SelfPtr->BackPtr (Part, Pos)\n");
     bool captured = false;
-    for (size_t i = 0; i < points.count; i++) {
-        struct point *point = &points.list[request->oldest_first ? points.count - 1 - i : i];
+    for (size_t i = 0; i < count; i++) {
+        struct index_header *point = &points[request->oldest_first ? count - 1 - i : i];
         struct tape_error later;
         print_point(layout, point, request->in_full);
         if (request->capture && (!request->captured_generation || request->captured_generation == point->generation)) {
@@ -116,8 +97,8 @@ int print_rollback_points(const struct layout *layout, const struct points_reque
             status = status ? status : step;
             captured = true;
         }
-        free(point->comment);
+        header_free(point);
     }
-    free(points.list);
+    free(points);
     return !status && request->capture && !captured ? FAIL(error, ENOENT, "there is no such index to capture") : status;
 }

@@ -214,23 +214,17 @@ static int check_files(struct check *check, struct volume *volume, struct tape_e
     return 0;
 }
 
-static bool note_generation(void *found, const struct index_header *header)
-{
-    *(uint64_t *)found = header->generation;
-    return false;
-}
-
 /* An older generation is used only on request. With none left, numbered files are the only way on. */
 static int judge_lost_index(struct check *check, struct tape_error cause, bool *mendable, struct tape_error *error)
 {
     struct layout layout;
-    uint64_t generation = 0;
     int status = layout_read(check->cartridge.drive, &(struct tape_notifier){0}, &layout, error);
-    TRY(only_host_failure(status ? status
-                                 : indexes_visit(&layout, DATA_PARTITION, note_generation, &generation, error)));
-    *mendable = !generation || check->request->lost_found;
+    if (!status)
+        status = index_scan_next(&(struct index_scan){.layout = &layout, .role = DATA_PARTITION}, error);
+    TRY(only_host_failure(status));
+    *mendable = status <= 0 || check->request->lost_found;
     add_index_loss(check, *mendable, cause.message,
-                   generation
+                   status > 0
                        ? "--repair --lost-found takes the newest generation that is left, and the data behind it "
                          "as numbered files"
                        : "no older one is left, and --repair keeps the data as numbered files in lost+found");

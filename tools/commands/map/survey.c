@@ -25,9 +25,8 @@ static void claim(struct survey *survey, enum map_kind kind, struct location sta
 }
 
 /* With the filemarks on both sides. */
-static bool claim_index(void *context, const struct index_header *header)
+static void claim_index(struct survey *survey, const struct index_header *header)
 {
-    struct survey *survey = context;
     struct tape_drive *drive = survey->map->drive;
     struct tape_error error;
     struct location start = {header->location.partition, header->location.block - 1};
@@ -35,7 +34,6 @@ static bool claim_index(void *context, const struct index_header *header)
                   !tape_space(drive, TAPE_FILEMARK, 1, &error);
     claim(survey, header->generation == volume_tree(survey->volume)->header.generation ? MAP_INDEX : MAP_OLD_INDEX,
           start, closed ? tape_tell(drive).object - start.block : 2, header->generation);
-    return true;
 }
 
 static int claim_volume(struct survey *survey, struct tree *tree, struct tape_error *error)
@@ -49,7 +47,11 @@ static int claim_volume(struct survey *survey, struct tree *tree, struct tape_er
         snprintf(partition->name, sizeof partition->name, "%c", layout->letters[role]);
         partition->role = role == INDEX_PARTITION ? "index" : "data";
         claim(survey, MAP_LABEL, (struct location){layout->letters[role], 0}, LABEL_BLOCKS, 0);
-        TRY(indexes_visit(layout, role, claim_index, survey, error));
+        struct index_scan scan = {.layout = layout, .role = role};
+        int found;
+        while ((found = index_scan_next(&scan, error)) > 0)
+            claim_index(survey, &scan.header);
+        TRY(found);
     }
     TRY(only_host_failure(store_load_all(&tree->store, error)));
     int status = outline_read(&map->outline, tree, NULL, NULL, error);
