@@ -1,4 +1,6 @@
-/* Each commit ends in one sync of the drive, so a crash leaves the volume as one of them did. */
+/* The order of a commit: pending data; the data partition's XML, or a journal entry; the index partition's XML; the
+ * pages; the bookmark. Each holds addresses of what comes before it, and any record would drop the bookmark. One sync
+ * of the drive makes all durable at once, so a crash leaves the volume as some commit did. */
 #include "fs/volume/compact.h"
 #include "fs/volume/indexes.h"
 #include "fs/volume/medium.h"
@@ -89,25 +91,22 @@ static int write_generation(struct volume *volume, struct tape_error *error)
     return 0;
 }
 
-static int write_index_partition(struct volume *volume, uint64_t room, struct tape_error *error)
+/* Comes second, since it points back to the data partition's index and overwrites its own. If the host cannot
+ * read the partition, that stays as it is, and `postponed` says why. */
+static int write_index_partition(struct volume *volume, struct tape_error *postponed, struct tape_error *error)
 {
+    uint64_t room = volume_available(volume, INDEX_PARTITION);
+    int status = placement_make_way(volume, error);
+    if (status == -TAPE_HOST_FAILURE)
+        *postponed = *error;
+    if (status)
+        return postponed->code ? 0 : status;
     TRY(placement_copy_files(volume, room, error));
     TRY(store_copy(volume, INDEX_PARTITION, error));
     volume->record.index_slot = volume->tree.header.location.block - 1;
     volume->record.copies[INDEX_PARTITION] = volume->tree.header.location;
     volume->record.index_is_behind = false;
     volume->index_room = 0;
-    return 0;
-}
-
-/* If the host cannot read the index partition, that stays as it is, and `postponed` says why. */
-static int update_index_partition(struct volume *volume, struct tape_error *postponed, struct tape_error *error)
-{
-    uint64_t room = volume_available(volume, INDEX_PARTITION);
-    int status = placement_make_way(volume, error);
-    if (status != -TAPE_HOST_FAILURE)
-        return status ? status : write_index_partition(volume, room, error);
-    *postponed = *error;
     return 0;
 }
 
@@ -118,7 +117,7 @@ static int write_indexes(struct volume *volume, struct tape_error *postponed, st
     if (volume->unindexed)
         TRY(write_generation(volume, error));
     if (postponed && volume->record.index_is_behind)
-        TRY(update_index_partition(volume, postponed, error));
+        TRY(write_index_partition(volume, postponed, error));
     medium_describe(volume);
     TRY(compact_write_pages(volume, error));
     return compact_commit(volume, error);

@@ -4,25 +4,20 @@
 #include "tapecore/base/fail.h"
 #include "tapecore/inspect.h"
 
-/* The parts of a lost extent that is split count on from LOST_BLOCK. */
-static bool is_lost(const struct extent *extent)
-{
-    return extent->start.block >= LOST_BLOCK && extent->start.block < 2 * LOST_BLOCK;
-}
-
 static uint64_t end_block(const struct extent *extent, uint32_t block_size)
 {
     uint64_t blocks = DIVIDE_UP(extent->byte_offset + extent->size, block_size);
     return extent->start.block + MIN(blocks, UINT64_MAX - extent->start.block);
 }
 
-/* Moves on from `extent`, which starts as zeros, to the file's next that names blocks of the volume. */
+/* Moves on from `extent`, which starts as zeros, to the file's next that names blocks of the volume. The parts of a
+ * lost extent that is split count on from LOST_BLOCK. */
 static bool next_extent(const struct layout *layout, struct tree *tree, uint64_t uid, struct extent *extent,
                         enum role *role)
 {
     while (tree_next_extent(tree, uid, extent->file_offset + extent->size, extent)) {
         *role = layout_role(layout, extent->start);
-        if (extent->start.partition == layout->letters[*role] && !is_lost(extent))
+        if (extent->start.partition == layout->letters[*role] && extent->start.block / LOST_BLOCK != 1)
             return true;
     }
     return false;

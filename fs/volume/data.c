@@ -8,21 +8,21 @@
 #include "index/weights.h"
 #include "tapecore/base/fail.h"
 
-static int check_range(uint64_t offset, uint64_t size, struct tape_error *error)
+static int prepare_range(struct volume *volume, uint64_t uid, uint64_t offset, uint64_t size, struct inode *inode,
+                         struct tape_error *error)
 {
-    return offset <= MAX_FILE_SIZE && size <= MAX_FILE_SIZE - offset
-               ? 0
-               : FAIL(error, EFBIG, "a file has at most 2^63 - 1 bytes");
+    if (offset > MAX_FILE_SIZE || size > MAX_FILE_SIZE - offset)
+        return FAIL(error, EFBIG, "a file has at most 2^63 - 1 bytes");
+    TRY(volume_check_new(volume, uid, error));
+    TRY(volume_get_inode(volume, uid, inode, error));
+    return tree_load_extents(&volume->tree, uid, offset, offset + size, error);
 }
 
 int volume_write(struct volume *volume, uint64_t uid, uint64_t offset, const void *bytes, size_t size,
                  struct tape_error *error)
 {
     struct inode inode;
-    TRY(check_range(offset, size, error));
-    TRY(volume_check_new(volume, uid, error));
-    TRY(volume_get_inode(volume, uid, &inode, error));
-    TRY(tree_load_extents(&volume->tree, uid, offset, offset + size, error));
+    TRY(prepare_range(volume, uid, offset, size, &inode, error));
     TRY(volume_begin_write(volume, &inode, size, error));
     int status = pending_add(volume, &inode, offset, cursor_over(bytes, size), error);
     inode.size = status ? inode.size : MAX(inode.size, offset + size);
@@ -37,10 +37,7 @@ int volume_punch(struct volume *volume, uint64_t uid, uint64_t offset, uint64_t 
                  struct tape_error *error)
 {
     struct inode inode;
-    TRY(check_range(offset, size, error));
-    TRY(volume_check_new(volume, uid, error));
-    TRY(volume_get_inode(volume, uid, &inode, error));
-    TRY(tree_load_extents(&volume->tree, uid, offset, offset + size, error));
+    TRY(prepare_range(volume, uid, offset, size, &inode, error));
     TRY(volume_begin_change(volume, EXTENT_WEIGHT * inode_copies(&inode), error));
     TRY(pending_flush(volume, uid, error));
     TRY(volume_get_inode(volume, uid, &inode, error));
@@ -64,11 +61,10 @@ static uint64_t bytes_in_holes(struct tree *tree, uint64_t uid, uint64_t offset,
 int volume_allocate(struct volume *volume, uint64_t uid, uint64_t offset, uint64_t size, bool zero, bool extend,
                     struct tape_error *error)
 {
-    TRY(check_range(offset, size, error));
     TRY(volume_check_writable(volume, uid, error));
+    TRY(prepare_range(volume, uid, offset, size, &(struct inode){0}, error));
     TRY(pending_flush(volume, uid, error));
     uint64_t needed = zero ? size : bytes_in_holes(&volume->tree, uid, offset, offset + size);
-    TRY(store_check(&volume->tree.store, error));
     if (needed > volume_available(volume, DATA_PARTITION))
         return FAIL(error, ENOSPC, "the cartridge has no room for %ju more bytes", (uintmax_t)needed);
     return zero ? volume_punch(volume, uid, offset, size, extend, error)

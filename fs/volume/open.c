@@ -1,4 +1,7 @@
-/* Takes the first copy of the index that is whole and current, and says why when it falls back. */
+/* Which index a mount believes. The drive drops the bookmark when anything writes a record, so a bookmark that is found
+ * is current, and the compact index that it names needs no look at the XML. Without one, the higher generation of the
+ * two partitions' last indexes wins, and the journal behind it applies. An older generation never stands in unasked: it
+ * would pass for the current state, and the next index would make it so. */
 #include "fs/volume/compact.h"
 #include "fs/volume/indexes.h"
 #include "fs/volume/lost_found.h"
@@ -65,12 +68,15 @@ static int load_tree(struct volume *volume, struct location location, struct tap
     return 0;
 }
 
-/* Whether the data partition can hold no index later than the one that the index partition's points back to. */
+/* The data partition gets each index first. So when its last cannot be read, the index partition's may be stale, unless
+ * the data partition ends where the twin that it points back to would. */
 static bool is_surely_newest(const struct volume *volume, const struct last_index *index)
 {
     return layout_end(&volume->layout, DATA_PARTITION) <= index->header.previous.block + index->blocks + 2;
 }
 
+/* A partition has a copy only if its last index is the newest. An increment is later than a full index of its number.
+ */
 static void note_last_indexes(struct volume *volume, const struct last_index last[ROLES])
 {
     const struct last_index *index = &last[INDEX_PARTITION], *data = &last[DATA_PARTITION];
@@ -227,7 +233,7 @@ static int survey_compact(struct volume *volume, struct tape_error *error)
     return 0;
 }
 
-static void report_findings(const struct volume *volume)
+static void report_findings(const struct volume *volume, const struct tape_cartridge_status *cartridge)
 {
     const struct tape_notifier *notifier = &volume->options.notifier;
     if (volume->dangling.found)
@@ -237,21 +243,14 @@ static void report_findings(const struct volume *volume)
         notify(notifier,
                "the tape has data%s that no file refers to; 'reelfs check --repair --lost-found' keeps it as files",
                volume->has_new_unnamed ? " behind its last index" : "");
-}
-
-static void report_interruption(const struct volume *volume)
-{
-    const struct tape_notifier *notifier = &volume->options.notifier;
-    struct tape_cartridge_status cartridge;
-    tape_cartridge_status(volume->layout.drive, &cartridge);
     if (volume->journal_is_broken)
         notify(notifier, "part of the journal is damaged, so some changes that were synced are lost");
-    if (cartridge.interrupted && !volume->options.is_live && !volume->options.generation && !volume->options.source)
+    if (cartridge->interrupted && !volume->options.is_live && !volume->options.generation && !volume->options.source)
         notify(notifier,
                "the volume was not unmounted; it is at generation %ju%s, and %ju bytes of the image written after the "
                "last sync are dropped",
                (uintmax_t)volume->record.generation, volume->record.journal_tail ? " with its journal" : "",
-               (uintmax_t)cartridge.dropped_bytes);
+               (uintmax_t)cartridge->dropped_bytes);
 }
 
 static int check_may_write(struct volume *volume, struct tape_error *error)
@@ -293,11 +292,17 @@ static int record_findings(struct volume *volume, struct tape_error *error)
     return status == -ENOSPC ? 0 : status;
 }
 
-static int prepare_for_changes(struct volume *volume, struct tape_error *error)
+static int open_volume(struct volume *volume, struct tape_error *error)
 {
     struct commit_record *record = &volume->record;
+    const struct placement *placement = volume->options.placement;
     struct tape_cartridge_status cartridge;
     tape_cartridge_status(volume->layout.drive, &cartridge);
+    TRY(load(volume, error));
+    TRY(survey_compact(volume, error));
+    report_findings(volume, &cartridge);
+    int refusal = check_may_write(volume, &volume->reason);
+    volume->state = refusal == -EROFS ? VOLUME_READ_ONLY : refusal ? VOLUME_FAILED : VOLUME_WRITABLE;
     volume->first_new_uid = cartridge.write_once ? volume->tree.header.highest_uid + 1 : 0;
     record->data_is_behind |= volume->dangling.found || volume->has_new_unnamed;
     volume->unindexed |= record->journal_tail || record->data_is_behind || volume->journal_is_broken;
@@ -310,9 +315,9 @@ static int prepare_for_changes(struct volume *volume, struct tape_error *error)
         TRY(unnamed_save(volume, error));
     if (!volume->options.repairing)
         TRY(record_findings(volume, error));
-    TRY(volume_note_if_full(volume, error));
-    return volume->options.placement && !volume->is_full ? adopt_placement(volume, volume->options.placement, error)
-                                                         : 0;
+    int status = volume_check_worthwhile(volume, error);
+    volume->is_full = status == -ENOSPC;
+    return !status && placement ? adopt_placement(volume, placement, error) : only_host_failure(status);
 }
 
 struct volume *volume_create_empty(struct tape_drive *drive, const struct volume_options *options)
@@ -333,16 +338,7 @@ int volume_open(struct tape_drive *drive, const struct volume_options *options, 
                 struct tape_error *error)
 {
     struct volume *volume = volume_create_empty(drive, options);
-    int status = load(volume, error);
-    if (!status)
-        status = survey_compact(volume, error);
-    if (!status) {
-        report_findings(volume);
-        report_interruption(volume);
-        int refusal = check_may_write(volume, &volume->reason);
-        volume->state = refusal == -EROFS ? VOLUME_READ_ONLY : refusal ? VOLUME_FAILED : VOLUME_WRITABLE;
-        status = prepare_for_changes(volume, error);
-    }
+    int status = open_volume(volume, error);
     if (status)
         volume_free(volume);
     *opened = status ? NULL : volume;

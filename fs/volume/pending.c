@@ -64,23 +64,16 @@ void pending_drop_all(struct volume *volume)
 }
 
 /* Room was promised when the data came, so any failure here loses data that a program believes written. */
-static int write_record(struct volume *volume, struct inode *inode, uint64_t offset, const uint8_t *bytes, size_t size,
-                        struct tape_error *error)
+static int write_record(struct volume *volume, struct inode *inode, struct pending_write *pending, const uint8_t *bytes,
+                        size_t size, struct tape_error *error)
 {
     const struct layout *layout = &volume->layout;
     TRY(tape_locate(layout->drive, layout->numbers[DATA_PARTITION], TAPE_END, error));
     struct location start = {layout->letters[DATA_PARTITION], tape_tell(layout->drive).object};
     if (tape_write(layout->drive, bytes, size, error))
         return volume_fail(volume, error);
-    tree_extend(&volume->tree, inode, (struct extent){offset, size, start, 0});
-    return 0;
-}
-
-static int write_pending(struct volume *volume, struct inode *inode, struct pending_write *pending,
-                         struct tape_error *error)
-{
-    TRY(write_record(volume, inode, pending->offset, pending->bytes.data, pending->bytes.size, error));
-    pending->offset += pending->bytes.size;
+    tree_extend(&volume->tree, inode, (struct extent){pending->offset, size, start, 0});
+    pending->offset += size;
     pending->bytes.size = 0;
     return 0;
 }
@@ -91,7 +84,7 @@ int pending_flush(struct volume *volume, uint64_t uid, struct tape_error *error)
     struct inode inode;
     if (pending && pending->bytes.size) {
         TRY(volume_get_inode(volume, uid, &inode, error));
-        TRY(write_pending(volume, &inode, pending, error));
+        TRY(write_record(volume, &inode, pending, pending->bytes.data, pending->bytes.size, error));
         tree_put_inode(&volume->tree, &inode);
     }
     pending_drop(volume, uid);
@@ -120,9 +113,13 @@ static int pending_at(struct volume *volume, uint64_t uid, uint64_t offset, stru
     return 0;
 }
 
-static int gather(struct volume *volume, struct inode *inode, struct pending_write *pending, uint64_t offset,
-                  struct cursor rest, struct tape_error *error)
+int pending_add(struct volume *volume, struct inode *inode, uint64_t offset, struct cursor rest,
+                struct tape_error *error)
 {
+    struct pending_write *pending;
+    TRY(pending_at(volume, inode->uid, offset, &pending, error));
+    TRY(volume_get_inode(volume, inode->uid, inode, error));
+    pending->copies = inode_copies(inode);
     const size_t block_size = volume->layout.block_size;
     struct buffer *bytes = &pending->bytes;
     struct cursor overlap = take_bytes(&rest, MIN(rest.left, pending->offset + bytes->size - offset));
@@ -130,26 +127,13 @@ static int gather(struct volume *volume, struct inode *inode, struct pending_wri
         memcpy(bytes->data + (offset - pending->offset), overlap.at, overlap.left);
     while (rest.left) {
         struct cursor part = take_bytes(&rest, MIN(rest.left, block_size - bytes->size));
-        if (part.left == block_size) {
-            TRY(write_record(volume, inode, pending->offset, part.at, block_size, error));
-            pending->offset += block_size;
-            continue;
-        }
-        put_bytes(bytes, part.at, part.left);
-        if (bytes->size == block_size)
-            TRY(write_pending(volume, inode, pending, error));
+        bool is_whole = part.left == block_size; /* and so goes to the drive without a copy */
+        if (!is_whole)
+            put_bytes(bytes, part.at, part.left);
+        if (is_whole || bytes->size == block_size)
+            TRY(write_record(volume, inode, pending, is_whole ? part.at : bytes->data, block_size, error));
     }
     return 0;
-}
-
-int pending_add(struct volume *volume, struct inode *inode, uint64_t offset, struct cursor bytes,
-                struct tape_error *error)
-{
-    struct pending_write *pending;
-    TRY(pending_at(volume, inode->uid, offset, &pending, error));
-    pending->copies = inode_copies(inode);
-    TRY(volume_get_inode(volume, inode->uid, inode, error));
-    return gather(volume, inode, pending, offset, bytes, error);
 }
 
 void pending_read(const struct volume *volume, uint64_t uid, uint64_t offset, uint8_t *bytes, size_t size)

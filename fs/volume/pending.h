@@ -5,7 +5,7 @@
 #include "fs/volume/volume.h"
 
 /* Whole blocks go to the tape at once. Updates the inode, which the caller then puts whatever the result. */
-int pending_add(struct volume *volume, struct inode *inode, uint64_t offset, struct cursor bytes,
+int pending_add(struct volume *volume, struct inode *inode, uint64_t offset, struct cursor rest,
                 struct tape_error *error);
 
 /* Lays what has gathered over the bytes that were read from the tape. */

@@ -92,7 +92,7 @@ static int check_room(struct volume *volume, uint64_t weight, uint64_t cost, uns
     return 0;
 }
 
-static int check_worthwhile(struct volume *volume, struct tape_error *error)
+int volume_check_worthwhile(struct volume *volume, struct tape_error *error)
 {
     return check_room(volume, 0, WORTHWHILE_BYTES, DATA_MARGIN, error);
 }
@@ -134,7 +134,7 @@ static int begin_growth(struct volume *volume, uint64_t weight, uint64_t cost, u
     TRY(volume_check_changeable(volume, error));
     /* Removals can make room, if it was the index that took it. */
     if (volume->is_full)
-        TRY(check_worthwhile(volume, error));
+        TRY(volume_check_worthwhile(volume, error));
     volume->is_full = false;
     TRY(check_room(volume, weight, cost, margin, error));
     volume->uncommitted = volume->unindexed = true;
@@ -184,19 +184,12 @@ int volume_check_new(const struct volume *volume, uint64_t uid, struct tape_erro
                       "on a write-once cartridge, a file from an earlier mount cannot be changed or removed");
 }
 
-int volume_note_if_full(struct volume *volume, struct tape_error *error)
-{
-    int status = check_worthwhile(volume, error);
-    volume->is_full = status == -ENOSPC;
-    return only_host_failure(status);
-}
-
 const char *volume_obstacle(struct volume *volume, struct tape_error *reason)
 {
     for (enum role role = 0; role < ROLES; role++)
         if (tape_protection(volume->layout.drive, volume->layout.numbers[role], reason))
             return reason->message;
-    return check_lock(volume, reason) || check_worthwhile(volume, reason) ? reason->message : NULL;
+    return check_lock(volume, reason) || volume_check_worthwhile(volume, reason) ? reason->message : NULL;
 }
 
 /* It may use half of what is spare, so that a volume that has just filled up can still be synced. */

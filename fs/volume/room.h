@@ -23,9 +23,9 @@ int volume_begin_unlocking(struct volume *volume, struct tape_error *error);
 /* EPERM for a file or a name that a write-once cartridge had before this mount. */
 int volume_check_new(const struct volume *volume, uint64_t uid, struct tape_error *error);
 
-/* A volume that is too full for a worthwhile change takes only removals, so that no file is cut short to be
+/* A volume that opens without room for a worthwhile change takes only removals, so that no file is cut short to be
  * written again. */
-int volume_note_if_full(struct volume *volume, struct tape_error *error);
+int volume_check_worthwhile(struct volume *volume, struct tape_error *error);
 
 /* Why the volume takes no data, whatever this mount's options: NULL, or a sentence in `reason`. */
 const char *volume_obstacle(struct volume *volume, struct tape_error *reason);

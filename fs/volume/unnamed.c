@@ -81,15 +81,11 @@ struct scan {
     bool follows_loss; /* so the file may be the end of an index */
 };
 
-static struct tape_position position_of(const struct scan *scan)
-{
-    return (struct tape_position){scan->layout->numbers[scan->rest->role], scan->rest->first};
-}
-
 static int pass_loss(struct scan *scan, struct tape_error *error)
 {
     struct tape_data_set lost = {0};
-    TRY(only_host_failure(tape_data_set_of(scan->layout->drive, position_of(scan), &lost, error)));
+    struct tape_position position = {scan->layout->numbers[scan->rest->role], scan->rest->first};
+    TRY(only_host_failure(tape_data_set_of(scan->layout->drive, position, &lost, error)));
     /* A record that ends in a lost data set is the last to start in its own. */
     scan->rest->first = MAX(scan->rest->first + 1, lost.first_object + lost.objects);
     scan->in_index = false;

@@ -119,11 +119,8 @@ static int check_tape(struct check *check, struct tape_error *error)
     /* The tab and the flags can be cleared. Nothing else that keeps a cartridge read-only can. */
     check->is_barred = !check->status.write_protected && !(flags & (TAPE_WRITE_FAILED | TAPE_PREVENT_WRITE)) &&
                        tape_protection(drive, 0, error) == -EROFS;
-    if (check->is_barred) {
-        char *text = xasprintf("No repair can write here: %s.", error->message);
-        add_note(check, text);
-        free(text);
-    }
+    if (check->is_barred)
+        json_array_append_new(check->notes, json_sprintf("No repair can write here: %s.", error->message));
     struct tape_health health;
     check->progress = progress_start("checking the tape", data_sets * check->status.data_set_bytes);
     int status = tape_verify(drive, &(struct tape_verify_options){check->request->repair, visit_data_set, check},
@@ -165,19 +162,6 @@ static void judge_copies(struct check *check, const struct copy_verdict *verdict
     }
 }
 
-static void judge_unnamed(struct check *check, const struct volume *volume)
-{
-    struct volume_status status = volume_status(volume);
-    for (size_t i = 0; !check->request->lost_found && i < status.unnamed_count; i++) {
-        const struct block_range *range = &status.unnamed[i];
-        char *text = xasprintf(
-            "Blocks %c:%ju-%ju hold data that no file refers to; --repair --lost-found keeps it as numbered files.",
-            volume_layout(volume)->letters[range->role], (uintmax_t)range->first, (uintmax_t)range->end - 1);
-        add_note(check, text);
-        free(text);
-    }
-}
-
 /* Damage to an index partition that holds no files goes when that is written anew. */
 static bool lost_bare_index(const struct check *check, const struct volume *volume)
 {
@@ -187,11 +171,13 @@ static bool lost_bare_index(const struct check *check, const struct volume *volu
 
 static int check_files(struct check *check, struct volume *volume, struct tape_error *error)
 {
+    const struct tree *tree = volume_tree(volume);
+    const struct layout *layout = volume_layout(volume);
     json_t *facts = json_add_object(check->report, "volume");
-    json_set_number(facts, "generation", volume_tree(volume)->header.generation);
-    json_set_number(facts, "files", volume_tree(volume)->totals.files);
-    json_set_number(facts, "bytes", volume_tree(volume)->totals.bytes);
-    check->progress = progress_start("reading the files", volume_tree(volume)->totals.bytes);
+    json_set_number(facts, "generation", tree->header.generation);
+    json_set_number(facts, "files", tree->totals.files);
+    json_set_number(facts, "bytes", tree->totals.bytes);
+    check->progress = progress_start("reading the files", tree->totals.bytes);
     int status = audit_files(volume, &(struct loss_visitor){note_loss, note_progress, check}, error);
     progress_end(&check->progress);
     TRY(only_host_failure(status));
@@ -202,15 +188,23 @@ static int check_files(struct check *check, struct volume *volume, struct tape_e
         add_problem(check, false, "the index points past the end of the data; those bytes give EIO for good");
     if (json_array_size(check->lost_files))
         add_problem(check, false, "some files are lost in part; 'reelfs extract --salvage' saves the rest of them");
-    else if (check->partition_damaged[volume_layout(volume)->numbers[DATA_PARTITION]])
+    else if (check->partition_damaged[layout->numbers[DATA_PARTITION]])
         add_note(check, "No current file is in the lost data sets; files of earlier generations may be.");
     if (lost_bare_index(check, volume) && !check->status.write_once)
         add_problem(check, true, "the index partition has lost data sets");
     if (check->is_barred)
         return 0;
-    if (!check->request->repair && !volume_status(volume).is_complete)
+    struct volume_status state = volume_status(volume);
+    if (!check->request->repair && !state.is_complete)
         add_note(check, "Other LTFS software needs the index in both partitions, which --repair or a mount writes.");
-    judge_unnamed(check, volume);
+    for (size_t i = 0; !check->request->lost_found && i < state.unnamed_count; i++) {
+        const struct block_range *range = &state.unnamed[i];
+        json_array_append_new(
+            check->notes,
+            json_sprintf(
+                "Blocks %c:%ju-%ju hold data that no file refers to; --repair --lost-found keeps it as numbered files.",
+                layout->letters[range->role], (uintmax_t)range->first, (uintmax_t)range->end - 1));
+    }
     return 0;
 }
 
