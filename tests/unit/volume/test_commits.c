@@ -167,6 +167,23 @@ static void a_page_lost_while_the_xml_is_written_falls_back_to_the_one_before(vo
     lose_pages_before(*state, write_an_index);
 }
 
+/* With one source there is no XML to fall back to. */
+static void a_page_lost_for_good_fails_each_call_that_needs_it_and_no_other(void **state)
+{
+    struct bench *bench = *state;
+    struct inode inode;
+    store_many_files(bench);
+    assert_int_equal(bench_mount(bench, (struct volume_options){.source = FROM_MEMORY}), 0);
+    uint64_t uid = bench_uid(bench, name_of(0).text);
+    spoil_pages(bench);
+    for (unsigned round = 0; round < 2; round++) {
+        assert_int_equal(volume_lookup(bench->volume, ROOT_UID, name_of(MANY / 2).text, &inode, &bench->error), -EIO);
+        assert_int_equal(volume_lookup(bench->volume, ROOT_UID, "0", &inode, &bench->error), -ENOENT);
+        assert_int_equal(volume_read(bench->volume, uid, 0, &(uint8_t){0}, &(size_t){1}, &bench->error), 0);
+        assert_int_equal(bench_remove(bench, name_of(0).text), -EIO);
+    }
+}
+
 static int make_change(struct bench *bench, unsigned number)
 {
     struct volume *volume = bench->volume;
@@ -242,6 +259,7 @@ int main(void)
         TEST(sync_by_time_writes_a_generation_only_after_a_change),
         TEST(a_page_lost_under_a_lookup_falls_back_to_the_xml),
         TEST(a_page_lost_while_the_xml_is_written_falls_back_to_the_one_before),
+        TEST(a_page_lost_for_good_fails_each_call_that_needs_it_and_no_other),
         TEST(a_change_that_the_host_fails_can_be_made_again),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
