@@ -17,11 +17,11 @@ tapecore_sources = files(
   'cartridge/compact.c', 'cartridge/file_storage.c', 'cartridge/image.c', 'cartridge/memory.c', 'cartridge/rebuild.c',
   'cartridge/space.c',
 
-  'drive/calibration.c', 'drive/catalog.c', 'drive/cells.c', 'drive/cleaning.c', 'drive/commit.c', 'drive/create.c',
-  'drive/damage.c', 'drive/inspect.c', 'drive/load.c', 'drive/mechanism.c', 'drive/mend.c', 'drive/playback.c',
-  'drive/position.c', 'drive/reader.c', 'drive/recorder.c', 'drive/scan.c', 'drive/separators.c', 'drive/set_cache.c',
-  'drive/signal.c', 'drive/state.c', 'drive/status.c', 'drive/system_area.c', 'drive/upkeep.c', 'drive/validity.c',
-  'drive/verify.c', 'drive/writer.c',
+  'channel/calibration.c', 'recording/catalog.c', 'drive/cells.c', 'transport/cleaning.c', 'drive/commit.c', 'drive/create.c',
+  'drive/damage.c', 'drive/inspect.c', 'drive/load.c', 'transport/transport.c', 'recording/repair.c', 'channel/playback.c',
+  'stream/position.c', 'stream/reader.c', 'recording/recorder.c', 'recording/scan.c', 'recording/separators.c', 'recording/cache.c',
+  'channel/signal.c', 'drive/state.c', 'drive/status.c', 'recording/system_area.c', 'channel/channels.c', 'drive/validity.c',
+  'drive/verify.c', 'stream/writer.c',
 )
 
 # Only these files get instructions beyond the baseline, and codec/kernels.c asks the processor before it uses them.

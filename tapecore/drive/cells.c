@@ -1,6 +1,6 @@
 /* The host's access to the cartridge memory. */
 #include "tapecore/drive/commit.h"
-#include "tapecore/drive/reader.h"
+#include "tapecore/stream/reader.h"
 
 int tape_write_cell(struct tape_drive *drive, const struct tape_cell *cell, struct tape_error *error)
 {

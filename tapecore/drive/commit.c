@@ -1,8 +1,8 @@
 #include "tapecore/drive/commit.h"
 
-#include "tapecore/drive/catalog.h"
-#include "tapecore/drive/recorder.h"
-#include "tapecore/drive/writer.h"
+#include "tapecore/recording/catalog.h"
+#include "tapecore/recording/recorder.h"
+#include "tapecore/stream/writer.h"
 
 static int commit_memory(struct image *image, const struct memory *memory, struct tape_error *error)
 {

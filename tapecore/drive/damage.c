@@ -1,9 +1,9 @@
 #include "tapecore/damage.h"
 
-#include "tapecore/drive/catalog.h"
-#include "tapecore/drive/mend.h"
-#include "tapecore/drive/reader.h"
-#include "tapecore/drive/system_area.h"
+#include "tapecore/recording/catalog.h"
+#include "tapecore/recording/repair.h"
+#include "tapecore/stream/reader.h"
+#include "tapecore/recording/system_area.h"
 
 struct wear {
     struct tape_drive *drive;

@@ -1,8 +1,8 @@
-#include "tapecore/drive/catalog.h"
-#include "tapecore/drive/playback.h"
-#include "tapecore/drive/recorder.h"
-#include "tapecore/drive/separators.h"
-#include "tapecore/drive/writer.h"
+#include "tapecore/recording/catalog.h"
+#include "tapecore/channel/playback.h"
+#include "tapecore/recording/recorder.h"
+#include "tapecore/recording/separators.h"
+#include "tapecore/stream/writer.h"
 #include "tapecore/format/servo.h"
 
 static int find_data_set(struct tape_drive *drive, unsigned partition, uint64_t number, struct directory_entry *entry,

@@ -1,10 +1,10 @@
 /* Loading and unloading. What the drive knows of a cartridge comes from the memory; failing that, from the system
  * area; and for a blank, from the reels (JP 2000-113653). */
 #include "tapecore/base/random.h"
-#include "tapecore/drive/catalog.h"
+#include "tapecore/recording/catalog.h"
 #include "tapecore/drive/commit.h"
-#include "tapecore/drive/reader.h"
-#include "tapecore/drive/system_area.h"
+#include "tapecore/stream/reader.h"
+#include "tapecore/recording/system_area.h"
 #include "tapecore/drive/validity.h"
 #include "tapecore/format/servo.h"
 

@@ -1,4 +1,4 @@
-#include "tapecore/drive/writer.h"
+#include "tapecore/stream/writer.h"
 
 void tape_cartridge_status(const struct tape_drive *drive, struct tape_cartridge_status *status)
 {

@@ -1,11 +1,11 @@
 /* Reads all that is recorded, and on request mends it. */
-#include "tapecore/drive/catalog.h"
+#include "tapecore/recording/catalog.h"
 #include "tapecore/drive/commit.h"
-#include "tapecore/drive/mend.h"
-#include "tapecore/drive/reader.h"
-#include "tapecore/drive/recorder.h"
-#include "tapecore/drive/separators.h"
-#include "tapecore/drive/system_area.h"
+#include "tapecore/recording/repair.h"
+#include "tapecore/stream/reader.h"
+#include "tapecore/recording/recorder.h"
+#include "tapecore/recording/separators.h"
+#include "tapecore/recording/system_area.h"
 
 #define IN_FLIGHT ((size_t)4)
 

@@ -3,7 +3,7 @@
 #include "tapecore/base/fail.h"
 #include "tapecore/base/random.h"
 #include "tapecore/cartridge/space.h"
-#include "tapecore/drive/mechanism.h"
+#include "tapecore/transport/transport.h"
 #include "tapecore/format/types.h"
 
 #include <stdio.h>

@@ -1,7 +1,7 @@
 /* Read-after-write, read retries, calibration and cleaning. */
 #include "tests/unit/drive/rig.h"
 
-#include "tapecore/drive/calibration.h"
+#include "tapecore/channel/calibration.h"
 
 #define DAY ((uint64_t)24 * 3600)
 

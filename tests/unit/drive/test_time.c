@@ -1,7 +1,7 @@
 /* The emulated clock. */
 #include "tests/unit/drive/rig.h"
 
-#include "tapecore/drive/mechanism.h"
+#include "tapecore/transport/transport.h"
 
 static double go_to_partition(struct rig *rig, unsigned partition)
 {

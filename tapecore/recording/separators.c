@@ -1,9 +1,9 @@
-#include "tapecore/drive/separators.h"
+#include "tapecore/recording/separators.h"
 
-#include "tapecore/drive/catalog.h"
+#include "tapecore/recording/catalog.h"
 #include "tapecore/drive/commit.h"
-#include "tapecore/drive/recorder.h"
-#include "tapecore/drive/writer.h"
+#include "tapecore/recording/recorder.h"
+#include "tapecore/stream/writer.h"
 
 #define SEARCH_WINDOW (256 * KIB)
 

@@ -1,6 +1,6 @@
-#include "tapecore/drive/upkeep.h"
+#include "tapecore/channel/channels.h"
 
-#include "tapecore/drive/reader.h"
+#include "tapecore/stream/reader.h"
 
 /* After a calibration that did not help, this many data sets pass before the next. */
 #define HOLDOFF_DATA_SETS 1024

@@ -1,6 +1,6 @@
 /* Puts finished data sets on the tape, each with its write conditions behind it. Workers do it for a perfect head. */
-#ifndef TAPECORE_DRIVE_RECORDER_H
-#define TAPECORE_DRIVE_RECORDER_H
+#ifndef TAPECORE_RECORDING_RECORDER_H
+#define TAPECORE_RECORDING_RECORDER_H
 
 #include "tapecore/drive/state.h"
 

@@ -1,4 +1,4 @@
-#include "tapecore/drive/mend.h"
+#include "tapecore/recording/repair.h"
 
 bool track_holds(const struct tape_drive *drive, unsigned track, uint64_t address, const struct buffer *bytes,
                  struct tape_error *failure)

@@ -1,6 +1,6 @@
 /* Acts on what the calibration policy decides. */
-#ifndef TAPECORE_DRIVE_UPKEEP_H
-#define TAPECORE_DRIVE_UPKEEP_H
+#ifndef TAPECORE_CHANNEL_CHANNELS_H
+#define TAPECORE_CHANNEL_CHANNELS_H
 
 #include "tapecore/drive/state.h"
 

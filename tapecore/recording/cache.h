@@ -1,6 +1,6 @@
 /* Decoded data sets. Emulated time is spent when one is first asked for, so reading ahead does not change it. */
-#ifndef TAPECORE_DRIVE_SET_CACHE_H
-#define TAPECORE_DRIVE_SET_CACHE_H
+#ifndef TAPECORE_RECORDING_CACHE_H
+#define TAPECORE_RECORDING_CACHE_H
 
 #include "tapecore/drive/state.h"
 

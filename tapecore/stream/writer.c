@@ -1,11 +1,11 @@
-#include "tapecore/drive/writer.h"
+#include "tapecore/stream/writer.h"
 
 #include "tapecore/base/endian.h"
-#include "tapecore/drive/catalog.h"
+#include "tapecore/recording/catalog.h"
 #include "tapecore/drive/commit.h"
-#include "tapecore/drive/reader.h"
-#include "tapecore/drive/recorder.h"
-#include "tapecore/drive/set_cache.h"
+#include "tapecore/stream/reader.h"
+#include "tapecore/recording/recorder.h"
+#include "tapecore/recording/cache.h"
 
 #define BATCHES ((size_t)10)
 #define BATCH_BYTES (128 * KIB)

@@ -1,6 +1,6 @@
 /* The tape transport and its clock. */
-#ifndef TAPECORE_DRIVE_MECHANISM_H
-#define TAPECORE_DRIVE_MECHANISM_H
+#ifndef TAPECORE_TRANSPORT_TRANSPORT_H
+#define TAPECORE_TRANSPORT_TRANSPORT_H
 
 #include "tapecore/format/geometry.h"
 #include "tapecore/head.h"

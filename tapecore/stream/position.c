@@ -1,8 +1,8 @@
 /* The logical position. The tape itself moves only when a data set is needed. */
 #include "tapecore/base/endian.h"
-#include "tapecore/drive/catalog.h"
-#include "tapecore/drive/set_cache.h"
-#include "tapecore/drive/writer.h"
+#include "tapecore/recording/catalog.h"
+#include "tapecore/recording/cache.h"
+#include "tapecore/stream/writer.h"
 
 struct tape_position tape_tell(const struct tape_drive *drive)
 {

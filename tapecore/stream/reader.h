@@ -1,6 +1,6 @@
 /* Gathers records from data sets and expands them, on workers and ahead of the host when it reads in order. */
-#ifndef TAPECORE_DRIVE_READER_H
-#define TAPECORE_DRIVE_READER_H
+#ifndef TAPECORE_STREAM_READER_H
+#define TAPECORE_STREAM_READER_H
 
 #include "tapecore/drive/state.h"
 

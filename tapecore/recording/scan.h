@@ -1,6 +1,6 @@
 /* Finds the data sets of a track whose directory is lost: by the separator behind each, or else by its own rows. */
-#ifndef TAPECORE_DRIVE_SCAN_H
-#define TAPECORE_DRIVE_SCAN_H
+#ifndef TAPECORE_RECORDING_SCAN_H
+#define TAPECORE_RECORDING_SCAN_H
 
 #include "tapecore/drive/state.h"
 

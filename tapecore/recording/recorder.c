@@ -1,8 +1,8 @@
-#include "tapecore/drive/recorder.h"
+#include "tapecore/recording/recorder.h"
 
-#include "tapecore/drive/playback.h"
-#include "tapecore/drive/separators.h"
-#include "tapecore/drive/upkeep.h"
+#include "tapecore/channel/playback.h"
+#include "tapecore/recording/separators.h"
+#include "tapecore/channel/channels.h"
 
 #include <math.h>
 

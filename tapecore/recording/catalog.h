@@ -1,6 +1,6 @@
 /* Finds data sets: by the volume map in the memory, else by the EOD's copy, and if a page is lost, by a scan. */
-#ifndef TAPECORE_DRIVE_CATALOG_H
-#define TAPECORE_DRIVE_CATALOG_H
+#ifndef TAPECORE_RECORDING_CATALOG_H
+#define TAPECORE_RECORDING_CATALOG_H
 
 #include "tapecore/drive/state.h"
 

@@ -1,9 +1,9 @@
-#include "tapecore/drive/catalog.h"
+#include "tapecore/recording/catalog.h"
 
-#include "tapecore/drive/recorder.h"
-#include "tapecore/drive/scan.h"
-#include "tapecore/drive/separators.h"
-#include "tapecore/drive/writer.h"
+#include "tapecore/recording/recorder.h"
+#include "tapecore/recording/scan.h"
+#include "tapecore/recording/separators.h"
+#include "tapecore/stream/writer.h"
 
 struct pages {
     struct directory_io io;

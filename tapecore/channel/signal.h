@@ -1,10 +1,10 @@
 /* What an imperfect head does to the channel bits, and the read-after-write that makes up for it. */
-#ifndef TAPECORE_DRIVE_SIGNAL_H
-#define TAPECORE_DRIVE_SIGNAL_H
+#ifndef TAPECORE_CHANNEL_SIGNAL_H
+#define TAPECORE_CHANNEL_SIGNAL_H
 
 #include "tapecore/base/buffer.h"
 #include "tapecore/base/random.h"
-#include "tapecore/drive/calibration.h"
+#include "tapecore/channel/calibration.h"
 #include "tapecore/format/data_set.h"
 #include "tapecore/head.h"
 

@@ -1,4 +1,4 @@
-#include "tapecore/drive/calibration.h"
+#include "tapecore/channel/calibration.h"
 
 #define BASE_REWRITES 9.0
 #define STOP_WRITE_REWRITES 2.0

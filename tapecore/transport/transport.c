@@ -1,4 +1,4 @@
-#include "tapecore/drive/mechanism.h"
+#include "tapecore/transport/transport.h"
 
 #include "tapecore/base/alloc.h"
 #include "tapecore/format/directory.h"

@@ -1,6 +1,6 @@
 /* When to calibrate, when to rechuck and when to do nothing, after Miyamura, Gale and Tanaka (2022). */
-#ifndef TAPECORE_DRIVE_CALIBRATION_H
-#define TAPECORE_DRIVE_CALIBRATION_H
+#ifndef TAPECORE_CHANNEL_CALIBRATION_H
+#define TAPECORE_CHANNEL_CALIBRATION_H
 
 #include <stdbool.h>
 #include <stddef.h>

@@ -1,8 +1,8 @@
-#include "tapecore/drive/reader.h"
+#include "tapecore/stream/reader.h"
 
-#include "tapecore/drive/catalog.h"
-#include "tapecore/drive/set_cache.h"
-#include "tapecore/drive/writer.h"
+#include "tapecore/recording/catalog.h"
+#include "tapecore/recording/cache.h"
+#include "tapecore/stream/writer.h"
 
 #define SLOTS ((size_t)32)
 #define MAX_CACHED_BYTES (40 * MIB)

@@ -1,8 +1,8 @@
 /* Puts the right channel bits over wrong ones. No other byte changes, so an interruption costs nothing. */
-#ifndef TAPECORE_DRIVE_MEND_H
-#define TAPECORE_DRIVE_MEND_H
+#ifndef TAPECORE_RECORDING_REPAIR_H
+#define TAPECORE_RECORDING_REPAIR_H
 
-#include "tapecore/drive/playback.h"
+#include "tapecore/channel/playback.h"
 
 /* `grid` and `ccqs` are what a readable playback gave. */
 int mend_data_set(struct tape_drive *drive, const struct playback *playback, const struct tape_dsit *dsit,

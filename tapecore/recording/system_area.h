@@ -1,6 +1,6 @@
 /* The start of the tape, which holds the FID. */
-#ifndef TAPECORE_DRIVE_SYSTEM_AREA_H
-#define TAPECORE_DRIVE_SYSTEM_AREA_H
+#ifndef TAPECORE_RECORDING_SYSTEM_AREA_H
+#define TAPECORE_RECORDING_SYSTEM_AREA_H
 
 #include "tapecore/drive/state.h"
 

@@ -1,6 +1,6 @@
 /* Separators on a track. */
-#ifndef TAPECORE_DRIVE_SEPARATORS_H
-#define TAPECORE_DRIVE_SEPARATORS_H
+#ifndef TAPECORE_RECORDING_SEPARATORS_H
+#define TAPECORE_RECORDING_SEPARATORS_H
 
 #include "tapecore/drive/state.h"
 #include "tapecore/format/separator.h"

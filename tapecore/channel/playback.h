@@ -1,8 +1,8 @@
 /* One pass of the head over a recorded data set. */
-#ifndef TAPECORE_DRIVE_PLAYBACK_H
-#define TAPECORE_DRIVE_PLAYBACK_H
+#ifndef TAPECORE_CHANNEL_PLAYBACK_H
+#define TAPECORE_CHANNEL_PLAYBACK_H
 
-#include "tapecore/drive/signal.h"
+#include "tapecore/channel/signal.h"
 #include "tapecore/drive/state.h"
 
 /* All that a worker needs. */

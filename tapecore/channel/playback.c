@@ -1,4 +1,4 @@
-#include "tapecore/drive/playback.h"
+#include "tapecore/channel/playback.h"
 
 size_t sets_per_transfer(const struct shape *shape)
 {

@@ -1,12 +1,12 @@
-#include "tapecore/drive/system_area.h"
+#include "tapecore/recording/system_area.h"
 
-#include "tapecore/drive/catalog.h"
+#include "tapecore/recording/catalog.h"
 #include "tapecore/drive/commit.h"
-#include "tapecore/drive/playback.h"
-#include "tapecore/drive/reader.h"
-#include "tapecore/drive/recorder.h"
-#include "tapecore/drive/set_cache.h"
-#include "tapecore/drive/writer.h"
+#include "tapecore/channel/playback.h"
+#include "tapecore/stream/reader.h"
+#include "tapecore/recording/recorder.h"
+#include "tapecore/recording/cache.h"
+#include "tapecore/stream/writer.h"
 
 struct directory_entry system_area_entry(const struct tape_drive *drive)
 {

@@ -1,10 +1,10 @@
-#include "tapecore/drive/set_cache.h"
+#include "tapecore/recording/cache.h"
 
-#include "tapecore/drive/catalog.h"
-#include "tapecore/drive/playback.h"
-#include "tapecore/drive/recorder.h"
-#include "tapecore/drive/separators.h"
-#include "tapecore/drive/writer.h"
+#include "tapecore/recording/catalog.h"
+#include "tapecore/channel/playback.h"
+#include "tapecore/recording/recorder.h"
+#include "tapecore/recording/separators.h"
+#include "tapecore/stream/writer.h"
 
 #define CACHE_BYTES (48 * MIB)
 #define MIN_SLOTS ((size_t)7)

@@ -1,8 +1,8 @@
-#include "tapecore/drive/scan.h"
+#include "tapecore/recording/scan.h"
 
 #include "tapecore/base/endian.h"
-#include "tapecore/drive/playback.h"
-#include "tapecore/drive/separators.h"
+#include "tapecore/channel/playback.h"
+#include "tapecore/recording/separators.h"
 
 struct scan {
     struct tape_drive *drive;

@@ -1,6 +1,6 @@
 /* Takes records, has workers compress them in batches, and packs the result into data sets. */
-#ifndef TAPECORE_DRIVE_WRITER_H
-#define TAPECORE_DRIVE_WRITER_H
+#ifndef TAPECORE_STREAM_WRITER_H
+#define TAPECORE_STREAM_WRITER_H
 
 #include "tapecore/drive/state.h"
 

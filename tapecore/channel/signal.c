@@ -1,4 +1,4 @@
-#include "tapecore/drive/signal.h"
+#include "tapecore/channel/signal.h"
 
 #include <math.h>
 
