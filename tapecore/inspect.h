@@ -23,7 +23,8 @@ TAPE_API int tape_data_set_of(struct tape_drive *drive, struct tape_position pos
 /* The data set information table. */
 struct tape_dsit {
     uint64_t first_object, first_filemark; /* how many started before this data set */
-    uint32_t number, write_pass, track;
+    uint32_t number, write_pass;
+    uint32_t track; /* the partition; TAPE_MAX_PARTITIONS for the system area */
     uint32_t valid_bytes;
     uint32_t objects, filemarks; /* how many start in it */
     uint32_t access_point;       /* where the first of them starts */

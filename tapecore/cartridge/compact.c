@@ -62,10 +62,10 @@ bool image_compact(struct image *image)
         return false;
     struct move *moves = xcalloc(space->runs, sizeof *moves);
     size_t count = 0, moved = 0;
-    for (struct track *track = space->tracks; track < space->tracks + TRACKS; track++)
-        for (size_t i = 0; i < track->count; i++)
-            if (track->runs[i].offset != NOWHERE)
-                moves[count++].run = &track->runs[i];
+    for (struct area *area = space->areas; area < space->areas + AREAS; area++)
+        for (size_t i = 0; i < area->count; i++)
+            if (area->runs[i].offset != NOWHERE)
+                moves[count++].run = &area->runs[i];
     qsort(moves, count, sizeof *moves, last_first);
     for (count = plan(space, moves, count); moved < count && copy_run(image->storage, &moves[moved]); moved++)
         moves[moved].run->offset = moves[moved].to;

@@ -66,11 +66,11 @@ int image_check_reads(struct image *image, struct tape_error *error)
     return status;
 }
 
-void image_read(const struct image *image, unsigned track, uint64_t address, void *bytes, size_t size,
+void image_read(const struct image *image, unsigned area, uint64_t address, void *bytes, size_t size,
                 struct tape_error *failure)
 {
     for (size_t done = 0, part; done < size; done += part) {
-        struct run run = space_find(&image->space, track, address + done);
+        struct run run = space_find(&image->space, area, address + done);
         part = run.size ? MIN(size - done, run.size) : size - done;
         if (run.offset == NOWHERE)
             memset((uint8_t *)bytes + done, 0, part);
@@ -219,7 +219,7 @@ int image_open(struct image *image, struct tape_error *error)
     for (unsigned slot = 0; slot < IMAGE_SLOTS; slot++)
         buffer_free(&headers[slot].table);
     TRY(status);
-    /* An image that starts at the second slot has its own second slot where ours has tracks; one may also follow. */
+    /* An image that starts at the second slot has its own second slot where ours has areas; one may also follow. */
     image->embedded = (found[0] && image_has_magic_at(image, SPACE_START)) ||
                       (image->file_size > image->space.end && image_has_magic_at(image, image->space.end));
     image->safe_slot = newest;

@@ -1,4 +1,4 @@
-/* The image file: two slots, each with a header and a copy of the cartridge memory, and then the tracks. */
+/* The image file: two slots, each with a header and a copy of the cartridge memory, and then the areas. */
 #ifndef TAPECORE_CARTRIDGE_IMAGE_H
 #define TAPECORE_CARTRIDGE_IMAGE_H
 
@@ -72,7 +72,7 @@ unsigned image_read_memory(struct image *image);
 int image_write_memory(struct image *image, unsigned slot, const uint8_t *memory, struct stamp stamp,
                        struct tape_error *error);
 
-/* Makes the tracks as they are now, and `memory` unless it is NULL, the durable state. */
+/* Makes the areas as they are now, and `memory` unless it is NULL, the durable state. */
 int image_commit(struct image *image, const uint8_t *memory, struct tape_error *error);
 
 /* Moves the runs that alone keep the file long into holes. It must follow a commit, and returns true if another is
@@ -82,9 +82,9 @@ bool image_compact(struct image *image);
 /* Counts the copies that are not bit for bit what the last commit wrote. */
 void image_verify(struct image *image, unsigned *headers, unsigned *memories);
 
-/* Reads from a track. What is missing comes as zeros, for the codes to deal with. So does what the host cannot read,
+/* Reads from an area. What is missing comes as zeros, for the codes to deal with. So does what the host cannot read,
  * but that also fills `failure`, which starts as zeros and may serve many reads. */
-void image_read(const struct image *image, unsigned track, uint64_t address, void *bytes, size_t size,
+void image_read(const struct image *image, unsigned area, uint64_t address, void *bytes, size_t size,
                 struct tape_error *failure);
 
 /* Ends such reads. What passed its checksum is `whole`, and right even if the host failed. What did not is damaged

@@ -1,4 +1,4 @@
-/* Puts an image's tracks together from its separators, each of which says where in which track it belongs. */
+/* Puts an image's areas together from its separators, each of which says where in which area it belongs. */
 #include "tapecore/base/fail.h"
 #include "tapecore/cartridge/image.h"
 #include "tapecore/format/geometry.h"
@@ -10,7 +10,7 @@
 /* A separator, together with the data set that it describes if it is of that kind. */
 struct frame {
     struct run run;
-    unsigned track;
+    unsigned area;
     uint32_t write_pass;
     bool is_eod;
     bool erases; /* a FID that began a new partitioning */
@@ -65,7 +65,7 @@ void image_void_uncommitted(struct image *image)
 static bool note_separator(struct image *image, uint64_t offset, const struct preamble *preamble, void *context)
 {
     struct findings *findings = context;
-    if (preamble->track >= TRACKS || preamble->address >> 56 || !type_with_code(preamble->type_code))
+    if (preamble->area >= AREAS || preamble->address >> 56 || !type_with_code(preamble->type_code))
         return true;
     if (findings->count && preamble->media_id != findings->first.media_id) {
         findings->other_tapes = true;
@@ -90,10 +90,10 @@ static bool note_separator(struct image *image, uint64_t offset, const struct pr
     findings->starts_in_place |= offset - before == SPACE_START;
     *ARRAY_PUSH(findings->frames, findings->count) = (struct frame){
         .run = {preamble->address - before, offset - before, before + separator_size(preamble->size)},
-        .track = preamble->track,
+        .area = preamble->area,
         .write_pass = preamble->write_pass,
         .is_eod = preamble->kind == TAPE_EOD,
-        .erases = preamble->track == SYSTEM_TRACK && conditions.first_object,
+        .erases = preamble->area == SYSTEM_AREA && conditions.first_object,
     };
     return true;
 }
@@ -106,25 +106,25 @@ static int in_order_of_writing(const void *a, const void *b)
     return (first->run.address > second->run.address) - (first->run.address < second->run.address);
 }
 
-/* Replays the writing: a frame discards whatever its track held from its address on. */
+/* Replays the writing: a frame discards whatever its area held from its address on. */
 static void lay_frame(struct space *space, const struct frame *frame)
 {
-    struct track *track = &space->tracks[frame->track];
-    for (unsigned i = 0; frame->erases && i < TRACKS; i++)
+    struct area *area = &space->areas[frame->area];
+    for (unsigned i = 0; frame->erases && i < AREAS; i++)
         space_cut(space, i, 0);
-    space_cut(space, frame->track, frame->run.address);
-    uint64_t gap = frame->run.address - track_length(track);
+    space_cut(space, frame->area, frame->run.address);
+    uint64_t gap = frame->run.address - area_length(area);
     if (gap) {
-        const struct run *last = track->count ? &track->runs[track->count - 1] : NULL;
+        const struct run *last = area->count ? &area->runs[area->count - 1] : NULL;
         bool in_line = last && last->offset + last->size + gap == frame->run.offset;
-        space_extend(space, frame->track, in_line ? frame->run.offset - gap : NOWHERE, gap);
+        space_extend(space, frame->area, in_line ? frame->run.offset - gap : NOWHERE, gap);
     }
-    space_extend(space, frame->track, frame->run.offset, frame->run.size);
-    track->eod_address = frame->is_eod ? frame->run.address : 0;
-    track->closed_at = frame->is_eod ? frame->write_pass : 0;
+    space_extend(space, frame->area, frame->run.offset, frame->run.size);
+    area->eod_address = frame->is_eod ? frame->run.address : 0;
+    area->closed_at = frame->is_eod ? frame->write_pass : 0;
 }
 
-/* Data sets whose separators are lost may follow the last frame, and a commit would cut off what no track holds. */
+/* Data sets whose separators are lost may follow the last frame, and a commit would cut off what no area holds. */
 static void adopt_tail(struct image *image)
 {
     struct space *space = &image->space;
@@ -133,10 +133,10 @@ static void adopt_tail(struct image *image)
         return;
     unsigned last = 0;
     for (unsigned i = 0; i < TAPE_MAX_PARTITIONS; i++)
-        if (track_end_offset(&space->tracks[i]) == space->end)
+        if (area_end_offset(&space->areas[i]) == space->end)
             last = i;
     space_extend(space, last, space->end, image->file_size - space->end);
-    space->tracks[last].eod_address = space->tracks[last].closed_at = 0;
+    space->areas[last].eod_address = space->areas[last].closed_at = 0;
     space->end = image->file_size;
 }
 

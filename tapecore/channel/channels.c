@@ -14,14 +14,14 @@ static void apply(struct tape_drive *drive, enum remedy remedy)
 {
     forget_history(drive);
     if (remedy == REMEDY_RECHUCK) {
-        mechanism_rechuck(&drive->mechanism);
+        transport_rechuck(&drive->transport);
         drive->just_rechucked = true;
         return;
     }
     drive->log.calibrations++;
     drive->head.setting = drive->head.drift;
     drive->just_calibrated = true;
-    mechanism_wait(&drive->mechanism, CALIBRATION_S);
+    transport_wait(&drive->transport, CALIBRATION_S);
 }
 
 void upkeep_recover(struct tape_drive *drive, const struct write_outcome *outcome)

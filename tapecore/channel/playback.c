@@ -5,12 +5,12 @@ size_t sets_per_transfer(const struct shape *shape)
     return DIVIDE_UP(180 * KIB, shape->set_bytes);
 }
 
-struct playback playback_of(const struct tape_drive *drive, unsigned track, uint64_t number,
+struct playback playback_of(const struct tape_drive *drive, unsigned area, uint64_t number,
                             const struct directory_entry *entry)
 {
     struct playback playback = {
-        .run = space_find(&drive->image.space, track, entry->address),
-        .track = track,
+        .run = space_find(&drive->image.space, area, entry->address),
+        .area = area,
         .sets = (unsigned)MIN(entry->ccq_sets, drive->code.shape.sets + drive->code.type->rewrite_limit),
         .number = (uint32_t)number,
         .write_pass = entry->write_pass};
@@ -43,5 +43,5 @@ void play_back(struct tape_drive *drive, unsigned worker, struct playback *playb
         decoder_feed(&scratch->decoder, recorded, count, ccqs ? ccqs + set * code->type->channels : NULL);
     }
     decoder_finish(&scratch->decoder, decoding);
-    decoding->readable &= decoding->dsit.track == playback->track;
+    decoding->readable &= decoding->dsit.track == playback->area;
 }

@@ -8,14 +8,14 @@
 /* All that a worker needs. */
 struct playback {
     struct run run;
-    unsigned track, sets;
+    unsigned area, sets;
     uint32_t number, write_pass;
     struct impairment impairment;
     struct tape_error failure; /* of the host, in any pass so far */
 };
 
 /* With a perfect head. */
-struct playback playback_of(const struct tape_drive *drive, unsigned track, uint64_t number,
+struct playback playback_of(const struct tape_drive *drive, unsigned area, uint64_t number,
                             const struct directory_entry *entry);
 
 /* `ccqs` may be NULL. */

@@ -52,7 +52,7 @@ uint32_t impair_set(struct impairment *impairment, const struct data_set_code *c
 }
 
 struct pass {
-    struct recording *recording;
+    struct attempt *attempt;
     struct buffer *recorded;
     bool *good; /* for each CCQ */
     size_t missing;
@@ -63,9 +63,9 @@ struct pass {
 /* Writes one set and reads it back. */
 static void write_set(struct pass *pass, const uint16_t *ccqs, bool gate_shut)
 {
-    struct recording *recording = pass->recording;
-    const struct data_set_code *code = recording->code;
-    ccq_record(code, recording->dsit, recording->grid, ccqs, code->type->channels, pass->written);
+    struct attempt *attempt = pass->attempt;
+    const struct data_set_code *code = attempt->code;
+    ccq_record(code, attempt->dsit, attempt->grid, ccqs, code->type->channels, pass->written);
     uint8_t *set = buffer_reserve(pass->recorded, code->shape.set_bytes + DATA_SET_SLACK);
     pass->recorded->size += code->shape.set_bytes;
     if (gate_shut) {
@@ -73,7 +73,7 @@ static void write_set(struct pass *pass, const uint16_t *ccqs, bool gate_shut)
         return;
     }
     memcpy(set, pass->written, code->shape.set_bytes);
-    uint32_t changed = impair_set(&recording->impairment, code, set);
+    uint32_t changed = impair_set(&attempt->impairment, code, set);
     for (unsigned channel = 0; channel < code->type->channels; channel++) {
         size_t at = channel * code->shape.recorded_ccq_bytes;
         if (changed >> channel & 1 && !ccq_passes_c1(code, pass->written + at, set + at)) {
@@ -87,11 +87,11 @@ static void write_set(struct pass *pass, const uint16_t *ccqs, bool gate_shut)
 
 static void write_first_copies(struct pass *pass, struct write_outcome *outcome)
 {
-    struct recording *recording = pass->recording;
-    const struct data_set_code *code = recording->code;
-    size_t stops = MIN(recording->stop_writes, code->shape.sets / STOP_WRITE_SETS);
+    struct attempt *attempt = pass->attempt;
+    const struct data_set_code *code = attempt->code;
+    size_t stops = MIN(attempt->stop_writes, code->shape.sets / STOP_WRITE_SETS);
     size_t period = code->shape.sets / MAX(stops, 1), open_sets = 0;
-    size_t phase = random_below(&recording->impairment.random, period - STOP_WRITE_SETS + 1);
+    size_t phase = random_below(&attempt->impairment.random, period - STOP_WRITE_SETS + 1);
     for (size_t set = 0; set < code->shape.sets; set++) {
         uint16_t ccqs[TAPE_MAX_CHANNELS];
         for (size_t channel = 0; channel < code->type->channels; channel++)
@@ -109,7 +109,7 @@ static void write_first_copies(struct pass *pass, struct write_outcome *outcome)
 /* The next set with a CCQ that has no good copy, moved on by `turn` channels. `*next` walks round the data set. */
 static void choose_whole_set(const struct pass *pass, size_t *next, size_t *turn, uint16_t *ccqs)
 {
-    const struct data_set_code *code = pass->recording->code;
+    const struct data_set_code *code = pass->attempt->code;
     size_t channels = code->type->channels;
     for (;; ++*next) {
         *turn = *next / code->shape.ccqs + 1;
@@ -125,17 +125,17 @@ static void choose_whole_set(const struct pass *pass, size_t *next, size_t *turn
 /* The next CCQs that have no good copy. If they are fewer than the channels, they repeat. */
 static void choose_gathered(const struct pass *pass, size_t *next, size_t *turn, uint16_t *ccqs)
 {
-    const struct data_set_code *code = pass->recording->code;
+    const struct data_set_code *code = pass->attempt->code;
     ++*turn;
     for (size_t channel = 0; channel < code->type->channels; ++*next)
         if (!pass->good[*next % code->shape.ccqs])
             ccqs[(channel++ + *turn) % code->type->channels] = (uint16_t)(*next % code->shape.ccqs);
 }
 
-bool record_with_rewrites(struct recording *recording, struct buffer *recorded, struct write_outcome *outcome)
+bool record_with_rewrites(struct attempt *attempt, struct buffer *recorded, struct write_outcome *outcome)
 {
-    const struct data_set_code *code = recording->code;
-    struct pass pass = {.recording = recording,
+    const struct data_set_code *code = attempt->code;
+    struct pass pass = {.attempt = attempt,
                         .recorded = recorded,
                         .good = xcalloc(code->shape.ccqs, sizeof(bool)),
                         .missing = code->shape.ccqs,
@@ -143,7 +143,7 @@ bool record_with_rewrites(struct recording *recording, struct buffer *recorded, 
     *outcome = (struct write_outcome){0};
     recorded->size = 0;
     write_first_copies(&pass, outcome);
-    for (size_t next = 0, turn = 0; pass.missing && outcome->rewrites < recording->rewrite_limit; outcome->rewrites++) {
+    for (size_t next = 0, turn = 0; pass.missing && outcome->rewrites < attempt->rewrite_limit; outcome->rewrites++) {
         uint16_t ccqs[TAPE_MAX_CHANNELS] = {0};
         (code->type->gathers_rewrites ? choose_gathered : choose_whole_set)(&pass, &next, &turn, ccqs);
         write_set(&pass, ccqs, false);

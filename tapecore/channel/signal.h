@@ -27,7 +27,7 @@ bool impairment_is_none(const struct impairment *impairment);
 /* Returns the channels of the set that it changed. */
 uint32_t impair_set(struct impairment *impairment, const struct data_set_code *code, uint8_t *set);
 
-struct recording {
+struct attempt {
     const struct data_set_code *code;
     const struct tape_dsit *dsit;
     const uint8_t *grid;
@@ -37,6 +37,6 @@ struct recording {
 
 /* Records a data set, and then again whatever failed, until each CCQ has a good copy. `recorded` receives all the
  * sets. False if the limit stopped it. */
-bool record_with_rewrites(struct recording *recording, struct buffer *recorded, struct write_outcome *outcome);
+bool record_with_rewrites(struct attempt *attempt, struct buffer *recorded, struct write_outcome *outcome);
 
 #endif

@@ -108,7 +108,7 @@ int tape_sync(struct tape_drive *drive, struct tape_error *error)
     if (drive->failure.code)
         return drive_fail(drive, error);
     if (moved)
-        mechanism_reposition(&drive->mechanism);
+        transport_reposition(&drive->transport);
     return commit_image(drive, error);
 }
 
@@ -117,7 +117,7 @@ static uint64_t latest_closing(const struct tape_drive *drive)
 {
     uint64_t latest = 0;
     for (unsigned i = 0; i < drive->memory.partition_count; i++)
-        latest = MAX(latest, drive->image.space.tracks[i].closed_at);
+        latest = MAX(latest, drive->image.space.areas[i].closed_at);
     return latest;
 }
 
@@ -138,19 +138,19 @@ static int find_in_eod(struct tape_drive *drive, struct cursor *bookmark, struct
 {
     uint64_t latest = latest_closing(drive);
     for (unsigned i = 0; i < drive->memory.partition_count; i++) {
-        const struct track *track = &drive->image.space.tracks[i];
-        if (track->count && !track->closed_at)
+        const struct area *area = &drive->image.space.areas[i];
+        if (area->count && !area->closed_at)
             return FAIL(error, EIO, "partition %u has no EOD", i);
     }
     for (unsigned i = drive->memory.partition_count; i-- > 0;) {
         struct cursor directory;
-        if (drive->image.space.tracks[i].closed_at != latest)
+        if (drive->image.space.areas[i].closed_at != latest)
             continue;
         int status = eod_read(drive, i, bookmark, &directory, error);
         if (status == -TAPE_HOST_FAILURE)
             return status;
         if (!status) {
-            mechanism_seek(&drive->mechanism,
+            transport_seek(&drive->transport,
                            drive->partitions[i].first_position + drive->partitions[i].directory.data_sets);
             return 0;
         }

@@ -4,10 +4,10 @@
 
 #include "tapecore/drive/state.h"
 
-/* Comes before anything is added to a partition's track. */
+/* Comes before anything is added to a partition's area. */
 int commit_begin_change(struct tape_drive *drive, unsigned partition, struct tape_error *error);
 
-/* Commits the memory and the tracks as they are; every changed partition must have its EOD. */
+/* Commits the memory and the areas as they are; every changed partition must have its EOD. */
 int commit_image(struct tape_drive *drive, struct tape_error *error);
 
 /* Sets TAPE_WRITE_FAILED in the last commit, and changes nothing else of it. */

@@ -2,8 +2,8 @@
 
 #include "tapecore/recording/catalog.h"
 #include "tapecore/recording/repair.h"
-#include "tapecore/stream/reader.h"
 #include "tapecore/recording/system_area.h"
+#include "tapecore/stream/reader.h"
 
 struct wear {
     struct tape_drive *drive;
@@ -14,32 +14,32 @@ struct wear {
 };
 
 /* A truncated image does not grow by being damaged. */
-static int store(struct wear *wear, unsigned track, uint64_t address, size_t size)
+static int store(struct wear *wear, unsigned area, uint64_t address, size_t size)
 {
     const struct image *image = &wear->drive->image;
-    uint64_t offset = space_find(&image->space, track, address).offset;
+    uint64_t offset = space_find(&image->space, area, address).offset;
     size = MIN(size, image->file_size - MIN(offset, image->file_size));
-    return track_overwrite(wear->drive, track, address, wear->bytes.data, size, wear->error);
+    return area_overwrite(wear->drive, area, address, wear->bytes.data, size, wear->error);
 }
 
-static int spoil(struct wear *wear, unsigned track, uint64_t address, size_t size, bool silence)
+static int spoil(struct wear *wear, unsigned area, uint64_t address, size_t size, bool silence)
 {
     uint8_t *bytes = buffer_reserve(&wear->bytes, size);
     if (silence)
         memset(bytes, 0, size);
     else
         random_fill(&wear->random, bytes, size);
-    return store(wear, track, address, size);
+    return store(wear, area, address, size);
 }
 
 /* Returns 1, or 0 past the last data set. */
-static int entry_of(struct wear *wear, unsigned track, uint64_t number, struct directory_entry *entry)
+static int entry_of(struct wear *wear, unsigned area, uint64_t number, struct directory_entry *entry)
 {
     struct tape_drive *drive = wear->drive;
     *entry = system_area_entry(drive);
-    if (track >= drive->memory.partition_count)
-        return track == SYSTEM_TRACK && number == 0;
-    int status = catalog_find(drive, track, BY_NUMBER, number, entry, &(uint64_t){0}, wear->error);
+    if (area >= drive->memory.partition_count)
+        return area == SYSTEM_AREA && number == 0;
+    int status = catalog_find(drive, area, BY_NUMBER, number, entry, &(uint64_t){0}, wear->error);
     return status == -TAPE_HOST_FAILURE ? status : !status;
 }
 
@@ -70,14 +70,14 @@ static int choose_data_set(struct wear *wear)
 }
 
 /* Adds the data sets that it hit to `*done`. */
-static int wear_channel(struct wear *wear, unsigned track, uint64_t first, uint64_t count, uint64_t *done)
+static int wear_channel(struct wear *wear, unsigned area, uint64_t first, uint64_t count, uint64_t *done)
 {
     const struct shape *shape = &wear->drive->code.shape;
     struct directory_entry entry;
     int found = 0;
-    for (uint64_t i = 0; i < count && (found = entry_of(wear, track, first + i, &entry)) > 0; i++, ++*done)
+    for (uint64_t i = 0; i < count && (found = entry_of(wear, area, first + i, &entry)) > 0; i++, ++*done)
         for (size_t set = 0; set < entry.ccq_sets; set++)
-            TRY(spoil(wear, track,
+            TRY(spoil(wear, area,
                       entry.address + set * shape->set_bytes + wear->damage->channel * shape->recorded_ccq_bytes,
                       shape->recorded_ccq_bytes, wear->damage->kind == TAPE_DEAD_CHANNEL));
     return MIN(found, 0);
@@ -87,8 +87,8 @@ static int kill_channel(struct wear *wear)
 {
     TRY(choose_channel(wear));
     wear->damage->count = 0;
-    for (unsigned track = 0; track < TRACKS; track++)
-        TRY(wear_channel(wear, track, 0, UINT64_MAX, &wear->damage->count));
+    for (unsigned area = 0; area < AREAS; area++)
+        TRY(wear_channel(wear, area, 0, UINT64_MAX, &wear->damage->count));
     return 0;
 }
 
@@ -108,14 +108,14 @@ static int wear_sets(struct wear *wear, const uint8_t *older_grid)
     const struct data_set_code *code = &wear->drive->code;
     struct tape_damage *damage = wear->damage;
     TRY(choose_data_set(wear));
-    unsigned track = (unsigned)damage->partition;
+    unsigned area = (unsigned)damage->partition;
     uint64_t count = damage->count;
     size_t set = random_below(&wear->random, code->shape.sets - MIN(count, code->shape.sets) + 1);
     struct directory_entry entry;
     damage->count = 0;
     int found = 0;
     for (uint64_t number = damage->data_set;
-         damage->count < count && (found = entry_of(wear, track, number, &entry)) > 0; number++, set = 0) {
+         damage->count < count && (found = entry_of(wear, area, number, &entry)) > 0; number++, set = 0) {
         for (; set < entry.ccq_sets && damage->count < count; set++, damage->count++) {
             uint8_t *bytes = buffer_reserve(&wear->bytes, code->shape.set_bytes + DATA_SET_SLACK);
             struct tape_dsit older = {.number = (uint32_t)number, .write_pass = entry.write_pass - 1};
@@ -123,7 +123,7 @@ static int wear_sets(struct wear *wear, const uint8_t *older_grid)
                 ccq_record_sets(code, &older, older_grid, set % code->shape.sets, 1, bytes);
             else
                 random_fill(&wear->random, bytes, code->shape.set_bytes);
-            TRY(store(wear, track, entry.address + set * code->shape.set_bytes, code->shape.set_bytes));
+            TRY(store(wear, area, entry.address + set * code->shape.set_bytes, code->shape.set_bytes));
         }
     }
     return MIN(found, 0);
@@ -146,21 +146,21 @@ static int flip_bits(struct wear *wear)
     if (!(wear->damage->rate > 0 && wear->damage->rate <= 0.5))
         return FAIL(wear->error, EINVAL, "a bit error rate is above 0 and at most 0.5");
     wear->damage->count = 0;
-    for (unsigned track = 0; track < TRACKS; track++) {
-        uint64_t length = track_length(&image->space.tracks[track]);
+    for (unsigned area = 0; area < AREAS; area++) {
+        uint64_t length = area_length(&image->space.areas[area]);
         for (uint64_t address = 0, size; address < length; address += size) {
-            size = MIN(space_find(&image->space, track, address).size, MIB);
-            image_read(image, track, address, buffer_reserve(&wear->bytes, size), size, &failure);
+            size = MIN(space_find(&image->space, area, address).size, MIB);
+            image_read(image, area, address, buffer_reserve(&wear->bytes, size), size, &failure);
             TRY(image_excuse(image, false, &failure, wear->error));
             wear->damage->count += random_flip_bits(&wear->random, wear->bytes.data, size, wear->damage->rate);
-            TRY(store(wear, track, address, size));
+            TRY(store(wear, area, address, size));
         }
     }
     return 0;
 }
 
 struct target {
-    unsigned track;
+    unsigned area;
     uint64_t address, size;
 };
 
@@ -170,21 +170,21 @@ static int lose_separators(struct wear *wear)
     struct target *targets = NULL;
     size_t count = 0;
     int status = 0;
-    for (unsigned track = 0; status != -TAPE_HOST_FAILURE && track < wear->drive->memory.partition_count; track++) {
+    for (unsigned area = 0; status != -TAPE_HOST_FAILURE && area < wear->drive->memory.partition_count; area++) {
         struct tape_separator found = {0};
         while (
-            (damage->partition == TAPE_ANY || damage->partition == track) &&
-            !(status = tape_next_separator(wear->drive, track, found.address + found.image_bytes, &found, wear->error)))
+            (damage->partition == TAPE_ANY || damage->partition == area) &&
+            !(status = tape_next_separator(wear->drive, area, found.address + found.image_bytes, &found, wear->error)))
             if ((!damage->separator || found.kind == damage->separator) &&
                 (damage->data_set == TAPE_ANY || found.data_sets_before == damage->data_set + 1))
-                *ARRAY_PUSH(targets, count) = (struct target){track, found.address, found.image_bytes};
+                *ARRAY_PUSH(targets, count) = (struct target){area, found.address, found.image_bytes};
     }
     if (status != -TAPE_HOST_FAILURE)
         status = count ? 0 : FAIL(wear->error, ENODATA, "the tape has no such separator");
     damage->count = MIN(damage->count, count);
     for (size_t i = 0; !status && i < damage->count; i++) {
         struct target *chosen = &targets[i + random_below(&wear->random, count - i)];
-        status = spoil(wear, chosen->track, chosen->address, chosen->size, false);
+        status = spoil(wear, chosen->area, chosen->address, chosen->size, false);
         *chosen = targets[i];
     }
     free(targets);

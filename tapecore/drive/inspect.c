@@ -1,9 +1,9 @@
-#include "tapecore/recording/catalog.h"
 #include "tapecore/channel/playback.h"
+#include "tapecore/format/servo.h"
+#include "tapecore/recording/catalog.h"
 #include "tapecore/recording/recorder.h"
 #include "tapecore/recording/separators.h"
 #include "tapecore/stream/writer.h"
-#include "tapecore/format/servo.h"
 
 static int find_data_set(struct tape_drive *drive, unsigned partition, uint64_t number, struct directory_entry *entry,
                          struct tape_error *error)
@@ -75,7 +75,7 @@ int tape_next_separator(struct tape_drive *drive, unsigned partition, uint64_t a
         preamble_at(drive, partition, address, &preamble, &failure) ||
         (conditions_at(drive, partition, address + shape->sets * shape->set_bytes, &preamble, &behind, &failure) &&
          behind.ccq_sets == shape->sets) ||
-        preamble_search(drive, partition, address, track_length(&drive->image.space.tracks[partition]), &preamble,
+        preamble_search(drive, partition, address, area_length(&drive->image.space.areas[partition]), &preamble,
                         &failure);
     /* A search may have passed over a separator that the host could not read. */
     TRY(image_excuse(&drive->image, found && preamble.address == address, &failure, error));

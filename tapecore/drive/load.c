@@ -1,12 +1,12 @@
 /* Loading and unloading. What the drive knows of a cartridge comes from the memory; failing that, from the system
  * area; and for a blank, from the reels (JP 2000-113653). */
 #include "tapecore/base/random.h"
-#include "tapecore/recording/catalog.h"
 #include "tapecore/drive/commit.h"
-#include "tapecore/stream/reader.h"
-#include "tapecore/recording/system_area.h"
 #include "tapecore/drive/validity.h"
 #include "tapecore/format/servo.h"
+#include "tapecore/recording/catalog.h"
+#include "tapecore/recording/system_area.h"
+#include "tapecore/stream/reader.h"
 
 #define EMBEDDED "the file holds a tape, but does not seem to be an image itself, so it is never written to"
 
@@ -51,7 +51,7 @@ static uint64_t read_servo(const struct tape_drive *drive)
     return servo_media_id(frames);
 }
 
-/* With neither memory nor FID, the tracks that exist are taken for equal partitions. */
+/* With neither memory nor FID, the areas that exist are taken for equal partitions. */
 static int measure_reels(const struct tape_drive *drive, struct fid *fid, struct tape_error *error)
 {
     const struct shell *shell = &drive->image.shell;
@@ -64,7 +64,7 @@ static int measure_reels(const struct tape_drive *drive, struct fid *fid, struct
     if (!length_is_possible(shell->type, fid->identity.length_um))
         return FAIL(error, EMEDIUMTYPE, "the image header gives an impossible length of tape");
     for (unsigned i = 0; i < TAPE_MAX_PARTITIONS; i++)
-        if (drive->image.space.tracks[i].count)
+        if (drive->image.space.areas[i].count)
             fid->partitions = i + 1;
     for (unsigned i = 0; i < fid->partitions; i++)
         fid->positions[i] =
@@ -194,7 +194,7 @@ static int load(struct tape_drive *drive, struct tape_error *error)
     data_set_code_init(&drive->code, shell->type, shell->modulation, kernels_select());
     TRY(identify(drive, error));
     drive->geometry = geometry_for_length(shell->type, drive->memory.identity.length_um);
-    mechanism_wait(&drive->mechanism, shell->type->load_s);
+    transport_wait(&drive->transport, shell->type->load_s);
     count_load(drive);
     TRY(partitions_load(drive, error));
     if (!drive->memory_current)
@@ -216,7 +216,7 @@ int tape_load(struct tape_storage *storage, const struct tape_load_options *opti
     if (options->head)
         drive->head = *options->head;
     drive->options.head = NULL;
-    drive->mechanism = (struct mechanism){
+    drive->transport = (struct transport){
         .geometry = &drive->geometry, .head = &drive->head, .log = &drive->log, .pace = options->pace};
     drive->pool = pool_create();
     image_init(&drive->image, storage);
@@ -271,7 +271,7 @@ int tape_unload(struct tape_drive *drive, struct tape_head *head, struct tape_er
         partitions_free(drive);
         commit_write_failure(drive, drive->position.partition);
     }
-    mechanism_unload(&drive->mechanism);
+    transport_unload(&drive->transport);
     if (head)
         *head = drive->head;
     tape_abandon(drive);

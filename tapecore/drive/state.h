@@ -7,10 +7,10 @@
 #include "tapecore/cartridge/image.h"
 #include "tapecore/cartridge/memory.h"
 #include "tapecore/channel/calibration.h"
-#include "tapecore/transport/transport.h"
 #include "tapecore/format/decoder.h"
 #include "tapecore/format/directory.h"
 #include "tapecore/format/object.h"
+#include "tapecore/transport/transport.h"
 
 struct partition {
     struct directory directory;
@@ -46,7 +46,7 @@ struct tape_drive {
     struct tape_position position;
 
     struct tape_head head;
-    struct mechanism mechanism;
+    struct transport transport;
     struct write_history histories[2]; /* by direction */
     bool just_rechucked, just_calibrated;
     unsigned calibration_holdoff; /* data sets */
@@ -61,13 +61,13 @@ struct tape_drive {
     struct scratch *scratch[POOL_MAX_WORKERS + 1];
     struct writer *writer;
     struct recorder *recorder;
-    struct set_cache *set_cache;
+    struct cache *cache;
     struct reader *reader;
     struct buffer separator; /* the payload last read */
 };
 
 /* A data set's stream. */
-struct stream {
+struct data_set {
     uint8_t *grid;
     struct tape_dsit dsit;
     uint32_t *starts; /* of each of the DSIT's objects */

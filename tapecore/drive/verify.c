@@ -1,11 +1,11 @@
-/* Reads all that is recorded, and on request mends it. */
-#include "tapecore/recording/catalog.h"
+/* Reads all that is recorded, and on request repairs it. */
 #include "tapecore/drive/commit.h"
-#include "tapecore/recording/repair.h"
-#include "tapecore/stream/reader.h"
+#include "tapecore/recording/catalog.h"
 #include "tapecore/recording/recorder.h"
+#include "tapecore/recording/repair.h"
 #include "tapecore/recording/separators.h"
 #include "tapecore/recording/system_area.h"
+#include "tapecore/stream/reader.h"
 
 #define IN_FLIGHT ((size_t)4)
 
@@ -28,7 +28,7 @@ struct verification {
     struct tape_health *health;
     struct examination examinations[IN_FLIGHT];
     struct buffer expected;
-    uint64_t address;          /* up to which the track has been checked */
+    uint64_t address;          /* up to which the area has been checked */
     struct tape_error failure; /* of the host */
     struct tape_error *error;
 };
@@ -39,23 +39,23 @@ static int check_host(struct verification *verification, const struct tape_error
     return image_excuse(&verification->drive->image, false, failure, verification->error);
 }
 
-static int restore(struct verification *verification, unsigned track, uint64_t address)
+static int restore(struct verification *verification, unsigned area, uint64_t address)
 {
     TRY(check_host(verification, &verification->failure));
     if (!verification->options->repair)
         return 0;
     verification->health->repaired++;
-    return track_overwrite(verification->drive, track, address, verification->expected.data,
-                           verification->expected.size, verification->error);
+    return area_overwrite(verification->drive, area, address, verification->expected.data, verification->expected.size,
+                          verification->error);
 }
 
 /* A stretch without a readable separator is lost unless it is plain. */
-static int verify_filler(struct verification *verification, unsigned track, uint64_t address, uint64_t end)
+static int verify_filler(struct verification *verification, unsigned area, uint64_t address, uint64_t end)
 {
     const struct image *image = &verification->drive->image;
     bool lost = false;
     for (uint64_t size; address < end; address += size) {
-        struct run run = space_find(&image->space, track, address);
+        struct run run = space_find(&image->space, area, address);
         size = MIN(end - address, FILLER_BYTES);
         if (run.offset == NOWHERE || (run.offset >= image->file_size && !verification->options->repair)) {
             lost |= run.offset != NOWHERE;
@@ -65,10 +65,10 @@ static int verify_filler(struct verification *verification, unsigned track, uint
         verification->expected.size = 0;
         for (size_t i = 0; i < size; i++)
             put_byte(&verification->expected, separator_lead_in[i % 3]);
-        if (track_holds(verification->drive, track, address, &verification->expected, &verification->failure))
+        if (area_holds(verification->drive, area, address, &verification->expected, &verification->failure))
             continue;
         lost = true;
-        TRY(restore(verification, track, address));
+        TRY(restore(verification, area, address));
     }
     verification->health->lost_separators += lost;
     return 0;
@@ -82,37 +82,37 @@ static int verify_separator(struct verification *verification, const struct prea
         return 0;
     verification->expected.size = 0;
     separator_encode(&drive->image.guard, preamble, drive->separator.data, &verification->expected);
-    if (track_holds(drive, preamble->track, preamble->address, &verification->expected, &verification->failure))
+    if (area_holds(drive, preamble->area, preamble->address, &verification->expected, &verification->failure))
         return 1;
     verification->health->corrected_separators++;
-    TRY(restore(verification, preamble->track, preamble->address));
+    TRY(restore(verification, preamble->area, preamble->address));
     return 1;
 }
 
-static int verify_separators(struct verification *verification, unsigned track, uint64_t end)
+static int verify_separators(struct verification *verification, unsigned area, uint64_t end)
 {
     uint64_t checked = verification->address;
     struct preamble preamble;
     for (uint64_t address = checked;
-         preamble_search(verification->drive, track, address, end, &preamble, &verification->failure);) {
+         preamble_search(verification->drive, area, address, end, &preamble, &verification->failure);) {
         address = preamble.address + separator_size(preamble.size);
         int whole = verify_separator(verification, &preamble);
         TRY(whole);
         if (whole) {
-            TRY(verify_filler(verification, track, checked, preamble.address));
+            TRY(verify_filler(verification, area, checked, preamble.address));
             checked = address;
         }
     }
     verification->address = MAX(checked, end);
-    return verify_filler(verification, track, checked, end);
+    return verify_filler(verification, area, checked, end);
 }
 
 static int verify_conditions(struct verification *verification, const struct examination *examination, uint64_t address)
 {
     struct tape_drive *drive = verification->drive;
-    unsigned track = examination->playback.track;
+    unsigned area = examination->playback.area;
     struct preamble preamble;
-    int whole = preamble_at(drive, track, address, &preamble, &verification->failure)
+    int whole = preamble_at(drive, area, address, &preamble, &verification->failure)
                     ? verify_separator(verification, &preamble)
                     : 0;
     if (whole || !examination->decoding.readable)
@@ -120,7 +120,7 @@ static int verify_conditions(struct verification *verification, const struct exa
     verification->health->lost_separators++;
     verification->expected.size = 0;
     recorder_encode_conditions(drive, &examination->decoding.dsit, &examination->entry, 0, &verification->expected);
-    return restore(verification, track, address);
+    return restore(verification, area, address);
 }
 
 static void examine(struct job *job, unsigned worker)
@@ -130,11 +130,11 @@ static void examine(struct job *job, unsigned worker)
               examination->ccqs);
 }
 
-static void start_examination(struct examination *examination, unsigned track, uint64_t number,
+static void start_examination(struct examination *examination, unsigned area, uint64_t number,
                               const struct directory_entry *entry)
 {
     examination->entry = *entry;
-    examination->playback = playback_of(examination->drive, track, number, entry);
+    examination->playback = playback_of(examination->drive, area, number, entry);
     pool_submit(examination->drive->pool, &examination->job);
 }
 
@@ -152,14 +152,15 @@ static int finish_examination(struct verification *verification, struct examinat
     TRY(check_host(verification, &playback->failure));
     if (decoding->readable && needed_correction(decoding) && verification->options->repair) {
         verification->health->repaired++;
-        TRY(mend_data_set(drive, playback, &decoding->dsit, examination->grid, examination->ccqs, verification->error));
+        TRY(repair_data_set(drive, playback, &decoding->dsit, examination->grid, examination->ccqs,
+                            verification->error));
     }
     /* Where a scan found nothing there may still be something of a data set, and that is left as it is. */
     if (!playback->sets) {
         verification->address = examination->entry.address;
         return 0;
     }
-    TRY(verify_separators(verification, playback->track, examination->entry.address));
+    TRY(verify_separators(verification, playback->area, examination->entry.address));
     uint64_t behind = examination->entry.address + playback->sets * drive->code.shape.set_bytes;
     verification->address = behind + separator_size(CONDITIONS_BYTES);
     return verify_conditions(verification, examination, behind);
@@ -201,7 +202,7 @@ static int verify_partition(struct verification *verification, unsigned partitio
         if (verification->options->visit)
             verification->options->visit(verification->options->context, partition, finished, &examination->decoding);
     }
-    TRY(verify_separators(verification, partition, track_length(&drive->image.space.tracks[partition])));
+    TRY(verify_separators(verification, partition, area_length(&drive->image.space.areas[partition])));
     return part->scanned && verification->options->repair ? commit_begin_change(drive, partition, verification->error)
                                                           : 0;
 }
@@ -214,7 +215,7 @@ static int verify_system_area(struct verification *verification)
         return 0;
     struct directory_entry entry = system_area_entry(drive);
     verification->address = 0;
-    start_examination(examination, SYSTEM_TRACK, 0, &entry);
+    start_examination(examination, SYSTEM_AREA, 0, &entry);
     TRY(finish_examination(verification, examination));
     verification->health->system_area_damaged = drive->system_area_lost || needed_correction(&examination->decoding);
     return 0;

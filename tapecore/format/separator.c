@@ -27,7 +27,7 @@ static void preamble_encode(const struct guard *guard, const struct preamble *pr
 {
     uint8_t bytes[GUARDED_PREAMBLE] = {(uint8_t)preamble->kind, (uint8_t)preamble->type_code,
                                        (uint8_t)preamble->modulation};
-    store_le32(bytes + 4, preamble->track);
+    store_le32(bytes + 4, preamble->area);
     store_le32(bytes + 8, preamble->size);
     store_le32(bytes + 12, preamble->write_pass);
     store_le32(bytes + 16, preamble->data_sets_before);
@@ -52,7 +52,7 @@ bool preamble_decode(const struct guard *guard, const uint8_t *recorded, struct 
         .kind = (enum tape_separator_kind)bytes[0],
         .type_code = bytes[1],
         .modulation = (enum tape_modulation)bytes[2],
-        .track = load_le32(bytes + 4),
+        .area = load_le32(bytes + 4),
         .size = load_le32(bytes + 8),
         .write_pass = load_le32(bytes + 12),
         .data_sets_before = load_le32(bytes + 16),

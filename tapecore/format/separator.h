@@ -22,7 +22,7 @@ extern const uint8_t separator_lead_in[LEAD_IN_BYTES];
 struct preamble {
     uint64_t media_id, address;
     uint32_t size, write_pass, data_sets_before;
-    unsigned track, type_code;
+    unsigned area, type_code;
     enum tape_separator_kind kind;
     enum tape_modulation modulation;
 };

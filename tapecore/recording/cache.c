@@ -1,7 +1,7 @@
 #include "tapecore/recording/cache.h"
 
-#include "tapecore/recording/catalog.h"
 #include "tapecore/channel/playback.h"
+#include "tapecore/recording/catalog.h"
 #include "tapecore/recording/recorder.h"
 #include "tapecore/recording/separators.h"
 #include "tapecore/stream/writer.h"
@@ -19,13 +19,13 @@ struct slot {
     struct directory_entry entry;
     struct playback playback;
     struct tape_decoding decoding;
-    struct stream stream;
+    struct data_set stream;
     size_t starts_capacity;
     uint64_t used_at; /* 0 for an empty slot */
     bool demanded, spent;
 };
 
-struct set_cache {
+struct cache {
     struct slot *slots;
     size_t count;
     uint64_t clock;
@@ -33,7 +33,7 @@ struct set_cache {
 
 static bool find_starts(struct slot *slot)
 {
-    struct stream *stream = &slot->stream;
+    struct data_set *stream = &slot->stream;
     stream->dsit = slot->decoding.dsit;
     if (stream->dsit.objects > slot->starts_capacity) {
         slot->starts_capacity = stream->dsit.objects;
@@ -58,49 +58,49 @@ static void decode_slot(struct job *job, unsigned worker)
         slot->decoding.readable && slot->decoding.dsit.first_object == slot->entry.first_object && find_starts(slot);
 }
 
-static struct set_cache *cache_of(struct tape_drive *drive)
+static struct cache *cache_of(struct tape_drive *drive)
 {
-    if (!drive->set_cache) {
-        drive->set_cache = xcalloc(1, sizeof *drive->set_cache);
-        drive->set_cache->count = MAX(CACHE_BYTES / drive->code.shape.grid_bytes, MIN_SLOTS);
-        drive->set_cache->slots = xcalloc(drive->set_cache->count, sizeof(struct slot));
+    if (!drive->cache) {
+        drive->cache = xcalloc(1, sizeof *drive->cache);
+        drive->cache->count = MAX(CACHE_BYTES / drive->code.shape.grid_bytes, MIN_SLOTS);
+        drive->cache->slots = xcalloc(drive->cache->count, sizeof(struct slot));
     }
-    return drive->set_cache;
+    return drive->cache;
 }
 
-void set_cache_forget(struct tape_drive *drive)
+void cache_forget(struct tape_drive *drive)
 {
-    for (size_t i = 0; drive->set_cache && i < drive->set_cache->count; i++) {
-        pool_wait(drive->pool, &drive->set_cache->slots[i].job);
-        drive->set_cache->slots[i].used_at = 0;
+    for (size_t i = 0; drive->cache && i < drive->cache->count; i++) {
+        pool_wait(drive->pool, &drive->cache->slots[i].job);
+        drive->cache->slots[i].used_at = 0;
     }
 }
 
-void set_cache_free(struct tape_drive *drive)
+void cache_free(struct tape_drive *drive)
 {
-    if (!drive->set_cache)
+    if (!drive->cache)
         return;
-    set_cache_forget(drive);
-    for (size_t i = 0; i < drive->set_cache->count; i++) {
-        free(drive->set_cache->slots[i].stream.grid);
-        free(drive->set_cache->slots[i].stream.starts);
+    cache_forget(drive);
+    for (size_t i = 0; i < drive->cache->count; i++) {
+        free(drive->cache->slots[i].stream.grid);
+        free(drive->cache->slots[i].stream.starts);
     }
-    free(drive->set_cache->slots);
-    free(drive->set_cache);
-    drive->set_cache = NULL;
+    free(drive->cache->slots);
+    free(drive->cache);
+    drive->cache = NULL;
 }
 
-static struct slot *find_slot(struct set_cache *cache, unsigned partition, uint64_t number)
+static struct slot *find_slot(struct cache *cache, unsigned partition, uint64_t number)
 {
     for (struct slot *slot = cache->slots; slot < cache->slots + cache->count; slot++)
-        if (slot->used_at && slot->playback.number == number && slot->playback.track == partition)
+        if (slot->used_at && slot->playback.number == number && slot->playback.area == partition)
             return slot;
     return NULL;
 }
 
 static uint64_t position_of(const struct slot *slot)
 {
-    return slot->drive->partitions[slot->playback.track].first_position + slot->playback.number;
+    return slot->drive->partitions[slot->playback.area].first_position + slot->playback.number;
 }
 
 static double mismatch_of(const struct slot *slot)
@@ -117,7 +117,7 @@ static void tune(struct slot *slot, double mismatch, unsigned attempt)
 }
 
 /* A stream takes the slots that it has left behind, which keeps it from flushing all the rest. */
-static struct slot *choose_victim(struct set_cache *cache)
+static struct slot *choose_victim(struct cache *cache)
 {
     struct slot *oldest = cache->slots, *oldest_spent = NULL;
     size_t spent = 0;
@@ -136,7 +136,7 @@ static struct slot *start_slot(struct tape_drive *drive, unsigned partition, uin
     if (catalog_find(drive, partition, BY_NUMBER, number, &entry, &number, error))
         return NULL;
     recorder_wait(drive);
-    struct set_cache *cache = cache_of(drive);
+    struct cache *cache = cache_of(drive);
     struct slot *slot = choose_victim(cache);
     pool_wait(drive->pool, &slot->job);
     if (!slot->stream.grid)
@@ -154,7 +154,7 @@ static struct slot *start_slot(struct tape_drive *drive, unsigned partition, uin
 
 static bool read_again(struct slot *slot, double mismatch, unsigned attempt)
 {
-    mechanism_reposition(&slot->drive->mechanism);
+    transport_reposition(&slot->drive->transport);
     tune(slot, mismatch, attempt);
     decode_slot(&slot->job, 0);
     return slot->decoding.readable;
@@ -168,13 +168,13 @@ static void recover(struct slot *slot)
     struct tape_conditions conditions;
     drive_alert(drive, TAPE_ALERT_READ_WARNING);
     uint64_t behind = slot->entry.address + slot->entry.ccq_sets * drive->code.shape.set_bytes;
-    if (conditions_at(drive, slot->playback.track, behind, &preamble, &conditions, &slot->playback.failure)) {
+    if (conditions_at(drive, slot->playback.area, behind, &preamble, &conditions, &slot->playback.failure)) {
         drive->log.read_retries++;
         if (read_again(slot, (conditions.bias - slot->entry.bias) / 100.0, 1))
             return;
     }
     drive->log.general_recoveries++;
-    mechanism_brush(&drive->mechanism);
+    transport_brush(&drive->transport);
     for (unsigned step = 1; step <= SWEEP_STEPS; step++) {
         unsigned away = step / 2;
         double mismatch = mismatch_of(slot) + SWEEP_STEP * away * (step % 2 ? 1 : -1);
@@ -188,14 +188,14 @@ static void recover(struct slot *slot)
 static int demand(struct slot *slot, struct tape_error *error)
 {
     struct tape_drive *drive = slot->drive;
-    struct partition_cell *cell = &drive->memory.partitions[slot->playback.track];
+    struct partition_cell *cell = &drive->memory.partitions[slot->playback.area];
     if (!slot->decoding.readable && slot->playback.failure.code) {
         slot->playback.failure.code = 0; /* it may have been read ahead long ago */
         decode_slot(&slot->job, 0);
     }
-    mechanism_seek(&drive->mechanism, position_of(slot));
-    mechanism_stream(&drive->mechanism, MAX((double)slot->playback.sets / (double)drive->code.shape.sets, 1),
-                     drive_compression_ratio(drive));
+    transport_seek(&drive->transport, position_of(slot));
+    transport_transfer(&drive->transport, MAX((double)slot->playback.sets / (double)drive->code.shape.sets, 1),
+                       drive_compression_ratio(drive));
     if (!slot->decoding.readable && !slot->playback.failure.code && !(cell->flags & TAPE_PREVENT_READ_RETRY))
         recover(slot);
     if (image_excuse(&drive->image, slot->decoding.readable, &slot->playback.failure, error)) {
@@ -218,14 +218,14 @@ static int demand(struct slot *slot, struct tape_error *error)
     return 0;
 }
 
-static const struct stream *open_stream(const struct tape_drive *drive, unsigned partition, uint64_t number)
+static const struct data_set *open_stream(const struct tape_drive *drive, unsigned partition, uint64_t number)
 {
-    const struct stream *open = writer_open_stream(drive, partition);
+    const struct data_set *open = writer_open_stream(drive, partition);
     return open && open->dsit.number == number ? open : NULL;
 }
 
-int set_cache_get(struct tape_drive *drive, unsigned partition, uint64_t number, const struct stream **stream,
-                  struct tape_error *error)
+int cache_get(struct tape_drive *drive, unsigned partition, uint64_t number, const struct data_set **stream,
+              struct tape_error *error)
 {
     if (drive->memory.partitions[partition].flags & TAPE_PREVENT_READ)
         return REFUSE(drive, TAPE_SENSE_WRITE_PROTECTED, error, EACCES,
@@ -233,7 +233,7 @@ int set_cache_get(struct tape_drive *drive, unsigned partition, uint64_t number,
     *stream = open_stream(drive, partition, number);
     if (*stream)
         return 0;
-    struct set_cache *cache = cache_of(drive);
+    struct cache *cache = cache_of(drive);
     struct slot *slot = find_slot(cache, partition, number);
     if (!slot)
         slot = start_slot(drive, partition, number, error);
@@ -254,15 +254,15 @@ int set_cache_get(struct tape_drive *drive, unsigned partition, uint64_t number,
     return 0;
 }
 
-const struct stream *set_cache_peek(struct tape_drive *drive, unsigned partition, uint64_t number)
+const struct data_set *cache_peek(struct tape_drive *drive, unsigned partition, uint64_t number)
 {
     const struct slot *slot = find_slot(cache_of(drive), partition, number);
     return slot && job_done(&slot->job) && slot->decoding.readable ? &slot->stream : NULL;
 }
 
-void set_cache_read_ahead(struct tape_drive *drive, unsigned partition, uint64_t number, size_t count)
+void cache_read_ahead(struct tape_drive *drive, unsigned partition, uint64_t number, size_t count)
 {
-    struct set_cache *cache = cache_of(drive);
+    struct cache *cache = cache_of(drive);
     uint64_t end = MIN(number + 1 + MIN(count, cache->count / 2), drive->partitions[partition].directory.data_sets);
     for (number++; number < end && !open_stream(drive, partition, number); number++)
         if (!find_slot(cache, partition, number))

@@ -52,15 +52,15 @@ static const struct directory_io *pages_of(struct pages *pages, struct tape_driv
 int eod_read(struct tape_drive *drive, unsigned partition, struct cursor *bookmark, struct cursor *directory,
              struct tape_error *error)
 {
-    const struct track *track = &drive->image.space.tracks[partition];
-    if (!track->closed_at)
+    const struct area *area = &drive->image.space.areas[partition];
+    if (!area->closed_at)
         return -EIO;
-    TRY(read_payload(drive, partition, TAPE_EOD, track->eod_address, directory, error));
+    TRY(read_payload(drive, partition, TAPE_EOD, area->eod_address, directory, error));
     *bookmark = take_blob(directory);
     return !directory->overrun && bookmark->left <= TAPE_MAX_BOOKMARK ? 0 : -EIO;
 }
 
-/* Replaces the directory by what a scan of the track finds. */
+/* Replaces the directory by what a scan of the area finds. */
 static int catalog_rebuild(struct tape_drive *drive, unsigned partition, struct tape_error *error)
 {
     struct partition *part = &drive->partitions[partition];
@@ -73,12 +73,12 @@ static int catalog_rebuild(struct tape_drive *drive, unsigned partition, struct 
     struct directory found;
     struct tape_error failure = {0};
     directory_init(&found, geometry_half_wrap(&drive->geometry));
-    bool unexplained_tail = scan_track(drive, partition, &found, &failure);
+    bool unexplained_tail = scan_area(drive, partition, &found, &failure);
     if (image_excuse(&drive->image, salvages(drive), &failure, error)) {
         directory_free(&found);
         return -TAPE_HOST_FAILURE;
     }
-    const struct stream *open = writer_open_stream(drive, partition);
+    const struct data_set *open = writer_open_stream(drive, partition);
     uint64_t placed = part->directory.data_sets - (open != NULL);
     /* What is known to have been there is lost, not absent. With nothing known, so is what may have been. */
     if (!part->directory.data_sets && !drive->memory_current)
@@ -97,11 +97,11 @@ static int catalog_rebuild(struct tape_drive *drive, unsigned partition, struct 
     return 0;
 }
 
-/* A track cannot hold more data sets than fit in its length. */
+/* An area cannot hold more data sets than fit in its length. */
 static bool decode_directory(struct tape_drive *drive, unsigned partition, bool whole, struct cursor from)
 {
     struct directory read = {0};
-    uint64_t length = track_length(&drive->image.space.tracks[partition]);
+    uint64_t length = area_length(&drive->image.space.areas[partition]);
     if (!directory_decode(&read, whole, &from) ||
         read.data_sets > length / drive->code.shape.data_bytes + SCAN_MAX_LOST) {
         directory_free(&read);
@@ -130,7 +130,7 @@ int catalog_load(struct tape_drive *drive, unsigned partition, struct tape_error
 {
     struct partition *part = &drive->partitions[partition];
     directory_init(&part->directory, geometry_half_wrap(&drive->geometry));
-    part->whole = !drive->image.space.tracks[partition].count;
+    part->whole = !drive->image.space.areas[partition].count;
     const struct tape_cell *map = memory_find(&drive->memory, TAPE_CELL_VOLUME_MAP, partition, 0);
     if (part->whole || (map && decode_directory(drive, partition, false, cursor_over(map->data, map->size))))
         return 0;
@@ -203,9 +203,9 @@ int catalog_cut(struct tape_drive *drive, unsigned partition, uint64_t number, c
     struct pages pages;
     const struct directory_io *io = pages_of(&pages, drive, partition, error);
     /* A data set that is still being filled has no place yet, and nothing lies behind it. */
-    const struct stream *open = writer_open_stream(drive, partition);
+    const struct data_set *open = writer_open_stream(drive, partition);
     bool unplaced = open && open->dsit.number == number;
-    uint64_t address = unplaced ? track_length(&drive->image.space.tracks[partition]) : entry->address;
+    uint64_t address = unplaced ? area_length(&drive->image.space.areas[partition]) : entry->address;
     int status = directory_cut(directory, io, number, address);
     if (status == -TAPE_HOST_FAILURE)
         return status;
@@ -222,7 +222,7 @@ int catalog_cut(struct tape_drive *drive, unsigned partition, uint64_t number, c
 int catalog_close(struct tape_drive *drive, unsigned partition, struct tape_error *error)
 {
     struct partition *part = &drive->partitions[partition];
-    struct track *track = &drive->image.space.tracks[partition];
+    struct area *area = &drive->image.space.areas[partition];
     struct pages pages;
     TRY(directory_seal(&part->directory, pages_of(&pages, drive, partition, error)));
 
@@ -230,8 +230,8 @@ int catalog_close(struct tape_drive *drive, unsigned partition, struct tape_erro
     struct buffer payload = {0};
     put_blob(&payload, bookmark ? bookmark->data : NULL, bookmark ? bookmark->size : 0);
     directory_encode(&part->directory, true, &payload);
-    int status = separator_append(drive, partition, TAPE_EOD, payload.data, payload.size, &track->eod_address, error);
-    track->closed_at = drive->image.stamp.number + 1;
+    int status = separator_append(drive, partition, TAPE_EOD, payload.data, payload.size, &area->eod_address, error);
+    area->closed_at = drive->image.stamp.number + 1;
     part->changed = part->scanned = false;
     buffer_free(&payload);
     return status;

@@ -1,8 +1,8 @@
 #include "tapecore/recording/recorder.h"
 
+#include "tapecore/channel/channels.h"
 #include "tapecore/channel/playback.h"
 #include "tapecore/recording/separators.h"
-#include "tapecore/channel/channels.h"
 
 #include <math.h>
 
@@ -83,7 +83,7 @@ uint8_t *recorder_grid(struct tape_drive *drive)
 
 static uint64_t position_of(const struct tape_drive *drive, const struct tape_dsit *dsit)
 {
-    return dsit->track == SYSTEM_TRACK ? 0 : drive->partitions[dsit->track].first_position + dsit->number;
+    return dsit->track == SYSTEM_AREA ? 0 : drive->partitions[dsit->track].first_position + dsit->number;
 }
 
 void recorder_encode_conditions(struct tape_drive *drive, const struct tape_dsit *dsit,
@@ -97,7 +97,7 @@ void recorder_encode_conditions(struct tape_drive *drive, const struct tape_dsit
                                          .objects = dsit->objects,
                                          .filemarks = dsit->filemarks,
                                          .speed_mm_per_s =
-                                             (uint32_t)lround(mechanism_m_per_s(&drive->mechanism) * 1000),
+                                             (uint32_t)lround(transport_m_per_s(&drive->transport) * 1000),
                                          .lpos = place.lpos,
                                          .ccq_sets = placed->ccq_sets,
                                          .wrap = place.wrap,
@@ -123,7 +123,7 @@ static int place_frame(struct tape_drive *drive, struct frame *frame, const stru
     const struct tape_dsit *dsit = &frame->dsit;
     size_t sets = shape->sets + outcome->rewrites;
     struct run run;
-    TRY(track_extend(drive, dsit->track, sets * shape->set_bytes + separator_size(CONDITIONS_BYTES), &run, error));
+    TRY(area_extend(drive, dsit->track, sets * shape->set_bytes + separator_size(CONDITIONS_BYTES), &run, error));
     *placed = (struct directory_entry){.address = run.address,
                                        .first_object = dsit->first_object,
                                        .first_filemark = dsit->first_filemark,
@@ -132,8 +132,8 @@ static int place_frame(struct tape_drive *drive, struct frame *frame, const stru
                                        .bias = (int16_t)lround((drive->head.drift - drive->head.setting) * 100)};
     frame->offset = run.offset;
     frame->conditions.size = 0;
-    if (dsit->track != SYSTEM_TRACK) {
-        mechanism_stream(&drive->mechanism, (double)sets / (double)shape->sets, drive_compression_ratio(drive));
+    if (dsit->track != SYSTEM_AREA) {
+        transport_transfer(&drive->transport, (double)sets / (double)shape->sets, drive_compression_ratio(drive));
         drive->log.data_sets_written++;
         drive->memory.partitions[dsit->track].usage.data_sets_written++;
         drive->memory.partitions[dsit->track].usage.rewrites += outcome->rewrites;
@@ -142,17 +142,17 @@ static int place_frame(struct tape_drive *drive, struct frame *frame, const stru
     return 0;
 }
 
-static bool try_recording(struct tape_drive *drive, const struct frame *frame, bool backward, bool may_retry,
+static bool attempt_write(struct tape_drive *drive, const struct frame *frame, bool backward, bool may_retry,
                           struct buffer *recorded, struct write_outcome *outcome)
 {
-    struct recording recording = {.code = &drive->code,
-                                  .dsit = &frame->dsit,
-                                  .grid = frame->grid,
-                                  .impairment =
-                                      impairment_in_writing(&drive->head, &drive->code, backward, drive->passes++),
-                                  .stop_writes = drive->head.stop_writes,
-                                  .rewrite_limit = may_retry ? drive->code.type->rewrite_limit : 0};
-    bool whole = record_with_rewrites(&recording, recorded, outcome);
+    struct attempt attempt = {.code = &drive->code,
+                              .dsit = &frame->dsit,
+                              .grid = frame->grid,
+                              .impairment =
+                                  impairment_in_writing(&drive->head, &drive->code, backward, drive->passes++),
+                              .stop_writes = drive->head.stop_writes,
+                              .rewrite_limit = may_retry ? drive->code.type->rewrite_limit : 0};
+    bool whole = record_with_rewrites(&attempt, recorded, outcome);
     drive->log.rewrites += outcome->rewrites;
     drive->log.stop_writes += outcome->stop_writes;
     return whole;
@@ -162,14 +162,14 @@ static bool try_recording(struct tape_drive *drive, const struct frame *frame, b
 static int record_imperfectly(struct tape_drive *drive, struct frame *frame, bool backward,
                               struct write_outcome *outcome, struct directory_entry *placed, struct tape_error *error)
 {
-    unsigned track = frame->dsit.track;
-    bool may_retry = track == SYSTEM_TRACK || !(drive->memory.partitions[track].flags & TAPE_PREVENT_WRITE_RETRY);
+    unsigned area = frame->dsit.track;
+    bool may_retry = area == SYSTEM_AREA || !(drive->memory.partitions[area].flags & TAPE_PREVENT_WRITE_RETRY);
     struct buffer recorded = {0};
     data_set_protect(&drive->code, &frame->dsit, frame->grid);
-    bool whole = try_recording(drive, frame, backward, may_retry, &recorded, outcome);
+    bool whole = attempt_write(drive, frame, backward, may_retry, &recorded, outcome);
     if (!whole && may_retry) {
         upkeep_recover(drive, outcome);
-        whole = try_recording(drive, frame, backward, true, &recorded, outcome);
+        whole = attempt_write(drive, frame, backward, true, &recorded, outcome);
     }
     int status = 0;
     if (whole)
@@ -202,7 +202,7 @@ int recorder_record(struct tape_drive *drive, const struct tape_dsit *dsit, stru
     frame->dsit = *dsit;
     uint64_t position = position_of(drive, dsit);
     bool backward = geometry_place(&drive->geometry, position).backward;
-    mechanism_seek(&drive->mechanism, position);
+    transport_seek(&drive->transport, position);
 
     struct write_outcome outcome = {0};
     struct impairment impairment = impairment_in_writing(&drive->head, &drive->code, backward, 0);

@@ -5,14 +5,14 @@
 #include "tapecore/channel/playback.h"
 
 /* `grid` and `ccqs` are what a readable playback gave. */
-int mend_data_set(struct tape_drive *drive, const struct playback *playback, const struct tape_dsit *dsit,
-                  uint8_t *grid, const struct tape_ccq *ccqs, struct tape_error *error);
+int repair_data_set(struct tape_drive *drive, const struct playback *playback, const struct tape_dsit *dsit,
+                    uint8_t *grid, const struct tape_ccq *ccqs, struct tape_error *error);
 
-/* Whether the track holds exactly these bytes. */
-bool track_holds(const struct tape_drive *drive, unsigned track, uint64_t address, const struct buffer *bytes,
-                 struct tape_error *failure);
+/* Whether the area holds exactly these bytes. */
+bool area_holds(const struct tape_drive *drive, unsigned area, uint64_t address, const struct buffer *bytes,
+                struct tape_error *failure);
 
-int track_overwrite(struct tape_drive *drive, unsigned track, uint64_t address, const uint8_t *bytes, size_t size,
-                    struct tape_error *error);
+int area_overwrite(struct tape_drive *drive, unsigned area, uint64_t address, const uint8_t *bytes, size_t size,
+                   struct tape_error *error);
 
 #endif

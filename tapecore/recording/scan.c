@@ -6,7 +6,7 @@
 
 struct scan {
     struct tape_drive *drive;
-    unsigned track;
+    unsigned area;
     struct directory *found;
     uint64_t address, end; /* what is left to look at */
     uint64_t lost;
@@ -23,9 +23,9 @@ static void add_lost(struct directory *found, uint64_t address, uint64_t data_se
         directory_append(found, found->objects, found->filemarks)->address = address;
 }
 
-void scan_add_lost(const struct tape_drive *drive, unsigned track, struct directory *found, uint64_t data_sets)
+void scan_add_lost(const struct tape_drive *drive, unsigned area, struct directory *found, uint64_t data_sets)
 {
-    add_lost(found, track_length(&drive->image.space.tracks[track]), MIN(data_sets, found->data_sets + SCAN_MAX_LOST));
+    add_lost(found, area_length(&drive->image.space.areas[area]), MIN(data_sets, found->data_sets + SCAN_MAX_LOST));
 }
 
 static bool add_data_set(struct scan *scan, uint64_t address, uint32_t write_pass, const struct tape_conditions *seen)
@@ -53,7 +53,7 @@ static void take_separator(struct scan *scan, struct preamble *preamble)
     struct tape_conditions conditions;
     uint64_t address = preamble->address;
     if (preamble->kind == TAPE_CONDITIONS &&
-        conditions_at(scan->drive, scan->track, address, preamble, &conditions, scan->failure)) {
+        conditions_at(scan->drive, scan->area, address, preamble, &conditions, scan->failure)) {
         uint64_t size = conditions.ccq_sets * scan->drive->code.shape.set_bytes;
         if (size <= address)
             add_data_set(scan, address - size, preamble->write_pass, &conditions);
@@ -73,7 +73,7 @@ static size_t play_sets(struct scan *scan, uint64_t address, uint32_t number, si
 {
     size_t channels = scan->drive->code.type->channels, used = sets * channels;
     struct directory_entry entry = {.address = address, .ccq_sets = (uint16_t)sets};
-    struct playback playback = playback_of(scan->drive, scan->track, number, &entry);
+    struct playback playback = playback_of(scan->drive, scan->area, number, &entry);
     play_back(scan->drive, 0, &playback, scan->grid, decoding, scan->ccqs);
     if (playback.failure.code)
         *scan->failure = playback.failure;
@@ -110,7 +110,7 @@ static bool is_first_set(void *context, uint64_t address)
     uint64_t before = scan->channel * code->shape.recorded_ccq_bytes;
     if (address < scan->address + before)
         return false;
-    image_read(&scan->drive->image, scan->track, address, recorded, sizeof recorded, scan->failure);
+    image_read(&scan->drive->image, scan->area, address, recorded, sizeof recorded, scan->failure);
     if (!ccq_recover(code, recorded, ccq) || !row_header_intact(ccq))
         return false;
     uint32_t expected = (uint32_t)scan->found->data_sets;
@@ -126,7 +126,7 @@ static bool search_data_set(struct scan *scan, uint64_t end)
         uint16_t ccq = (uint16_t)scan->channel;
         ccq_record(code, &(struct tape_dsit){0}, scan->grid, &ccq, 1, recorded);
         struct cursor pattern = cursor_over(recorded, code->modulation == TAPE_RLL17 ? SYNC_BYTES + 2 : 2);
-        if (track_search(scan->drive, scan->track, scan->address, end, pattern, is_first_set, scan, scan->failure))
+        if (area_search(scan->drive, scan->area, scan->address, end, pattern, is_first_set, scan, scan->failure))
             return true;
     }
     return false;
@@ -146,14 +146,14 @@ static void scan_next(struct scan *scan)
     const struct shape *shape = &scan->drive->code.shape;
     struct preamble preamble;
     struct tape_conditions conditions;
-    if (preamble_at(scan->drive, scan->track, scan->address, &preamble, scan->failure) ||
-        (conditions_at(scan->drive, scan->track, scan->address + shape->sets * shape->set_bytes, &preamble, &conditions,
+    if (preamble_at(scan->drive, scan->area, scan->address, &preamble, scan->failure) ||
+        (conditions_at(scan->drive, scan->area, scan->address + shape->sets * shape->set_bytes, &preamble, &conditions,
                        scan->failure) &&
          conditions.number == scan->found->data_sets)) {
         take_separator(scan, &preamble);
         return;
     }
-    if (!preamble_search(scan->drive, scan->track, scan->address, scan->end, &preamble, scan->failure)) {
+    if (!preamble_search(scan->drive, scan->area, scan->address, scan->end, &preamble, scan->failure)) {
         search_gap(scan, scan->end);
         scan->unexplained_tail = scan->address + shape->sets * shape->set_bytes <= scan->end;
         scan->address = scan->end;
@@ -161,21 +161,21 @@ static void scan_next(struct scan *scan)
     }
     uint64_t gap_end = preamble.address;
     struct preamble again;
-    if (conditions_at(scan->drive, scan->track, preamble.address, &again, &conditions, scan->failure))
+    if (conditions_at(scan->drive, scan->area, preamble.address, &again, &conditions, scan->failure))
         gap_end -= MIN(gap_end, conditions.ccq_sets * shape->set_bytes);
     search_gap(scan, gap_end);
     take_separator(scan, &preamble);
 }
 
-bool scan_track(struct tape_drive *drive, unsigned track, struct directory *found, struct tape_error *failure)
+bool scan_area(struct tape_drive *drive, unsigned area, struct directory *found, struct tape_error *failure)
 {
     const struct data_set_code *code = &drive->code;
     struct scan scan = {
         .drive = drive,
-        .track = track,
+        .area = area,
         .found = found,
         .failure = failure,
-        .end = track_length(&drive->image.space.tracks[track]),
+        .end = area_length(&drive->image.space.areas[area]),
         .grid = xcalloc(code->shape.grid_bytes + DATA_SET_SLACK, 1),
         .ccqs = xcalloc((code->shape.sets + code->type->rewrite_limit) * code->type->channels, sizeof *scan.ccqs)};
     while (scan.address < scan.end)

@@ -1,16 +1,16 @@
 #include "tapecore/recording/system_area.h"
 
-#include "tapecore/recording/catalog.h"
-#include "tapecore/drive/commit.h"
 #include "tapecore/channel/playback.h"
-#include "tapecore/stream/reader.h"
-#include "tapecore/recording/recorder.h"
+#include "tapecore/drive/commit.h"
 #include "tapecore/recording/cache.h"
+#include "tapecore/recording/catalog.h"
+#include "tapecore/recording/recorder.h"
+#include "tapecore/stream/reader.h"
 #include "tapecore/stream/writer.h"
 
 struct directory_entry system_area_entry(const struct tape_drive *drive)
 {
-    uint64_t sets = track_length(&drive->image.space.tracks[SYSTEM_TRACK]) / drive->code.shape.set_bytes;
+    uint64_t sets = area_length(&drive->image.space.areas[SYSTEM_AREA]) / drive->code.shape.set_bytes;
     return (struct directory_entry){.ccq_sets = (uint16_t)MIN(sets, UINT16_MAX)};
 }
 
@@ -32,7 +32,7 @@ static bool rows_show_write_once(const struct data_set_code *code, const uint8_t
 bool system_area_read(struct tape_drive *drive, unsigned partitions, struct fid *fid)
 {
     struct directory_entry entry = system_area_entry(drive);
-    struct playback playback = playback_of(drive, SYSTEM_TRACK, 0, &entry);
+    struct playback playback = playback_of(drive, SYSTEM_AREA, 0, &entry);
     struct tape_decoding decoding;
     size_t count = (size_t)playback.sets * drive->code.type->channels;
     uint8_t *grid = xcalloc(drive->code.shape.grid_bytes + DATA_SET_SLACK, 1);
@@ -58,10 +58,10 @@ int system_area_write(struct tape_drive *drive, bool erases, struct tape_error *
     fid_encode(&fid, &encoded);
     memcpy(recorder_grid(drive), encoded.data, encoded.size);
     struct tape_dsit dsit = {
-        .write_pass = ++drive->image.write_pass, .track = SYSTEM_TRACK, .valid_bytes = (uint32_t)encoded.size};
+        .write_pass = ++drive->image.write_pass, .track = SYSTEM_AREA, .valid_bytes = (uint32_t)encoded.size};
     dsit.first_object = erases; /* for image_rebuild; the system area has no objects */
     buffer_free(&encoded);
-    space_cut(&drive->image.space, SYSTEM_TRACK, 0);
+    space_cut(&drive->image.space, SYSTEM_AREA, 0);
     struct directory_entry placed;
     TRY(recorder_record(drive, &dsit, &placed, error));
     drive->system_area_lost = false;
@@ -86,7 +86,7 @@ void partitions_free(struct tape_drive *drive)
     writer_free(drive);
     recorder_free(drive);
     reader_free(drive);
-    set_cache_free(drive);
+    cache_free(drive);
     for (unsigned i = 0; drive->partitions && i < drive->memory.partition_count; i++)
         directory_free(&drive->partitions[i].directory);
     free(drive->partitions);

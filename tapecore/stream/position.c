@@ -1,7 +1,7 @@
 /* The logical position. The tape itself moves only when a data set is needed. */
 #include "tapecore/base/endian.h"
-#include "tapecore/recording/catalog.h"
 #include "tapecore/recording/cache.h"
+#include "tapecore/recording/catalog.h"
 #include "tapecore/stream/writer.h"
 
 struct tape_position tape_tell(const struct tape_drive *drive)
@@ -31,7 +31,7 @@ int tape_locate(struct tape_drive *drive, unsigned partition, uint64_t object, s
     return object <= end || object == TAPE_END ? 0 : stop_at_end(drive, error);
 }
 
-static bool is_filemark(const struct stream *stream, size_t index)
+static bool is_filemark(const struct data_set *stream, size_t index)
 {
     return (load_le32(stream->grid + stream->starts[index]) & TAPE_MAX_RECORD) == 0;
 }
@@ -56,8 +56,8 @@ static int filemarks_before(struct tape_drive *drive, uint64_t object, uint64_t 
     *count = entry.first_filemark;
     if (object == entry.first_object || next.first_filemark == entry.first_filemark)
         return 0;
-    const struct stream *stream;
-    TRY(set_cache_get(drive, partition, number, &stream, error));
+    const struct data_set *stream;
+    TRY(cache_get(drive, partition, number, &stream, error));
     for (size_t i = 0; i < MIN(object - entry.first_object, stream->dsit.objects); i++)
         *count += is_filemark(stream, i);
     return 0;
@@ -67,9 +67,9 @@ static int find_filemark(struct tape_drive *drive, uint64_t filemark, uint64_t *
 {
     struct directory_entry entry;
     uint64_t number;
-    const struct stream *stream;
+    const struct data_set *stream;
     TRY(catalog_find(drive, drive->position.partition, BY_FILEMARK, filemark, &entry, &number, error));
-    TRY(set_cache_get(drive, drive->position.partition, number, &stream, error));
+    TRY(cache_get(drive, drive->position.partition, number, &stream, error));
     for (uint64_t i = 0, seen = entry.first_filemark; i < stream->dsit.objects; i++) {
         *object = entry.first_object + i;
         if (is_filemark(stream, i) && seen++ == filemark)

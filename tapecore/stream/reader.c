@@ -1,7 +1,7 @@
 #include "tapecore/stream/reader.h"
 
-#include "tapecore/recording/catalog.h"
 #include "tapecore/recording/cache.h"
+#include "tapecore/recording/catalog.h"
 #include "tapecore/stream/writer.h"
 
 #define SLOTS ((size_t)32)
@@ -43,7 +43,7 @@ void reader_forget(struct tape_drive *drive)
         pool_wait(drive->pool, &drive->reader->records[i].job);
         drive->reader->records[i].used_at = 0;
     }
-    set_cache_forget(drive);
+    cache_forget(drive);
 }
 
 static void release(struct record *record)
@@ -102,12 +102,12 @@ static struct record *take_slot(struct tape_drive *drive, const struct record *k
 }
 
 /* Without `error` it takes only what is at hand. */
-static int fetch(struct tape_drive *drive, unsigned partition, uint64_t number, const struct stream **stream,
+static int fetch(struct tape_drive *drive, unsigned partition, uint64_t number, const struct data_set **stream,
                  struct tape_error *error)
 {
     if (error)
-        return set_cache_get(drive, partition, number, stream, error);
-    *stream = set_cache_peek(drive, partition, number);
+        return cache_get(drive, partition, number, stream, error);
+    *stream = cache_peek(drive, partition, number);
     return *stream ? 0 : -EAGAIN;
 }
 
@@ -124,7 +124,7 @@ static int gather(struct tape_drive *drive, struct tape_position position, struc
                   struct tape_error *error)
 {
     struct directory_entry entry;
-    const struct stream *stream;
+    const struct data_set *stream;
     uint64_t number;
     struct tape_error ignored;
     TRY(catalog_find(drive, position.partition, BY_OBJECT, position.object, &entry, &number, error ? error : &ignored));
@@ -137,8 +137,7 @@ static int gather(struct tape_drive *drive, struct tape_position position, struc
     size_t size = record->header.encoded_size, beyond = size - MIN(size, stream->dsit.valid_bytes - at);
     record->first_data_set = number;
     record->last_data_set = number + DIVIDE_UP(beyond, drive->code.shape.stream_bytes);
-    if (!error &&
-        (record->header.size < LARGE_RECORD || !set_cache_peek(drive, position.partition, record->last_data_set)))
+    if (!error && (record->header.size < LARGE_RECORD || !cache_peek(drive, position.partition, record->last_data_set)))
         return -EAGAIN;
 
     record->encoded.size = 0;
@@ -148,8 +147,8 @@ static int gather(struct tape_drive *drive, struct tape_position position, struc
         if (record->encoded.size == size)
             break;
         if (error)
-            set_cache_read_ahead(drive, position.partition, number,
-                                 record->last_data_set - MIN(number, record->last_data_set));
+            cache_read_ahead(drive, position.partition, number,
+                             record->last_data_set - MIN(number, record->last_data_set));
         TRY(fetch(drive, position.partition, ++number, &stream, error));
         end = stream->dsit.objects ? stream->starts[0] : stream->dsit.valid_bytes;
         if (stream->dsit.first_object != position.object + 1 || number > record->last_data_set)
@@ -195,7 +194,7 @@ static void read_ahead(struct tape_drive *drive, const struct record *current)
     if (!run)
         return;
     struct tape_position next = current->position;
-    set_cache_read_ahead(drive, next.partition, current->last_data_set, MIN(2 * run, DATA_SETS_AHEAD));
+    cache_read_ahead(drive, next.partition, current->last_data_set, MIN(2 * run, DATA_SETS_AHEAD));
     for (size_t i = 0; i < RECORDS_AHEAD && current->header.size >= LARGE_RECORD && i * current->header.size < 8 * MIB;
          i++) {
         if (++next.object >= drive->partitions[next.partition].directory.objects)
@@ -223,8 +222,8 @@ static int get_record(struct tape_drive *drive, struct tape_position position, s
         TRY(gather(drive, position, record, error));
     }
     for (uint64_t number = record->first_data_set; !record->demanded && number <= record->last_data_set; number++) {
-        const struct stream *stream;
-        TRY(set_cache_get(drive, position.partition, number, &stream, error));
+        const struct data_set *stream;
+        TRY(cache_get(drive, position.partition, number, &stream, error));
     }
     record->demanded = true;
     record->used_at = ++drive->reader->clock;

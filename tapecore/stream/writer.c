@@ -1,11 +1,11 @@
 #include "tapecore/stream/writer.h"
 
 #include "tapecore/base/endian.h"
-#include "tapecore/recording/catalog.h"
 #include "tapecore/drive/commit.h"
-#include "tapecore/stream/reader.h"
-#include "tapecore/recording/recorder.h"
 #include "tapecore/recording/cache.h"
+#include "tapecore/recording/catalog.h"
+#include "tapecore/recording/recorder.h"
+#include "tapecore/stream/reader.h"
 
 #define BATCHES ((size_t)10)
 #define BATCH_BYTES (128 * KIB)
@@ -24,7 +24,7 @@ struct batch {
 
 struct writer {
     unsigned partition;
-    struct stream open; /* its grid is NULL between data sets */
+    struct data_set open; /* its grid is NULL between data sets */
     struct batch batches[BATCHES];
     size_t oldest, submitted; /* the batch after the submitted ones is being filled */
     uint64_t waiting_objects, waiting_cost;
@@ -42,7 +42,7 @@ static void compress_batch(struct job *job, unsigned worker)
     }
 }
 
-const struct stream *writer_open_stream(const struct tape_drive *drive, unsigned partition)
+const struct data_set *writer_open_stream(const struct tape_drive *drive, unsigned partition)
 {
     const struct writer *writer = drive->writer;
     return writer && writer->partition == partition && writer->open.grid ? &writer->open : NULL;
@@ -74,7 +74,7 @@ static int close_data_set(struct tape_drive *drive, struct tape_error *error)
     if (!writer->open.grid)
         return 0;
     dsit->access_point = dsit->objects ? writer->open.starts[0] : dsit->valid_bytes;
-    /* Taken this late so that passes never fall along a track, whatever separators went ahead of the data set. */
+    /* Taken this late so that passes never fall along an area, whatever separators went ahead of the data set. */
     dsit->write_pass = drive->image.write_pass;
     struct directory_entry placed;
     TRY(recorder_record(drive, dsit, &placed, error));
@@ -86,7 +86,7 @@ static int close_data_set(struct tape_drive *drive, struct tape_error *error)
 static int pack_object(struct tape_drive *drive, const uint8_t *bytes, const struct object_header *header,
                        struct tape_error *error)
 {
-    struct stream *open = &drive->writer->open;
+    struct data_set *open = &drive->writer->open;
     struct directory *directory = &drive->partitions[drive->writer->partition].directory;
     const size_t capacity = drive->code.shape.stream_bytes, size = OBJECT_HEADER_BYTES + header->encoded_size;
     for (size_t done = 0; done < size;) {
@@ -192,8 +192,8 @@ static int save_prefix(struct tape_drive *drive, uint64_t object, uint64_t numbe
 {
     if (!object)
         return 0;
-    const struct stream *stream;
-    int status = set_cache_get(drive, drive->position.partition, number, &stream, error);
+    const struct data_set *stream;
+    int status = cache_get(drive, drive->position.partition, number, &stream, error);
     if (status == -EIO && object == entry->first_object && is_lost(drive, number))
         return 0;
     if (status)
@@ -207,7 +207,7 @@ static int save_prefix(struct tape_drive *drive, uint64_t object, uint64_t numbe
 
 static int restore_prefix(struct tape_drive *drive, const struct buffer *prefix, size_t at, struct tape_error *error)
 {
-    struct stream *open = &drive->writer->open;
+    struct data_set *open = &drive->writer->open;
     open_data_set(drive);
     memcpy(open->grid, prefix->data, at);
     open->dsit.valid_bytes = (uint32_t)at;
@@ -366,7 +366,7 @@ static uint64_t room_now(const struct tape_drive *drive, unsigned partition)
     if (runs_left < SCARCE_RUNS)
         left = MIN(left, runs_left / 2);
     const uint64_t capacity = drive->code.shape.stream_bytes - OBJECT_HEADER_BYTES;
-    const struct stream *open = writer_open_stream(drive, partition);
+    const struct data_set *open = writer_open_stream(drive, partition);
     uint64_t room = left * capacity + (open ? capacity - MIN(capacity, open->dsit.valid_bytes) : 0);
     return room - (drive->writer && drive->writer->partition == partition ? MIN(room, drive->writer->waiting_cost) : 0);
 }

@@ -7,7 +7,7 @@
 void writer_free(struct tape_drive *drive);
 
 /* The partition's last data set if it is still being filled, else NULL. */
-const struct stream *writer_open_stream(const struct tape_drive *drive, unsigned partition);
+const struct data_set *writer_open_stream(const struct tape_drive *drive, unsigned partition);
 
 /* With those that wait for compression. */
 uint64_t writer_objects(const struct tape_drive *drive, unsigned partition);

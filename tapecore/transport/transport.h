@@ -8,7 +8,7 @@
 #define RECHUCK_S 26.0
 #define CALIBRATION_S 125.0
 
-struct mechanism {
+struct transport {
     const struct geometry *geometry;
     struct tape_head *head;
     struct tape_log *log; /* holds the clock and the head's position */
@@ -19,21 +19,21 @@ struct mechanism {
 };
 
 /* Advances the clock, and makes the caller wait if the drive is paced. */
-void mechanism_wait(struct mechanism *mechanism, double seconds);
+void transport_wait(struct transport *transport, double seconds);
 
 /* Brings the head to a data set position. */
-void mechanism_seek(struct mechanism *mechanism, uint64_t position);
+void transport_seek(struct transport *transport, uint64_t position);
 
 /* Passes one data set, which is `stretch` times its nominal length and holds data compressed by `ratio`. */
-void mechanism_stream(struct mechanism *mechanism, double stretch, double ratio);
+void transport_transfer(struct transport *transport, double stretch, double ratio);
 
 /* Stops, backs up and is ready to go on from the same position. */
-void mechanism_reposition(struct mechanism *mechanism);
+void transport_reposition(struct transport *transport);
 
-void mechanism_brush(struct mechanism *mechanism);
-void mechanism_rechuck(struct mechanism *mechanism);
-void mechanism_unload(struct mechanism *mechanism);
+void transport_brush(struct transport *transport);
+void transport_rechuck(struct transport *transport);
+void transport_unload(struct transport *transport);
 
-double mechanism_m_per_s(const struct mechanism *mechanism);
+double transport_m_per_s(const struct transport *transport);
 
 #endif

@@ -3,8 +3,8 @@
 #include "tapecore/base/fail.h"
 #include "tapecore/base/random.h"
 #include "tapecore/cartridge/space.h"
-#include "tapecore/transport/transport.h"
 #include "tapecore/format/types.h"
+#include "tapecore/transport/transport.h"
 
 #include <stdio.h>
 
@@ -19,7 +19,7 @@ static double mean_time_to_data(const struct tape_type *type, bool coarse_direct
     for (unsigned i = 0; i < SEEKS; i++) {
         struct tape_head head = {.coarse_directory = coarse_directory};
         struct tape_log log = {0};
-        mechanism_seek(&(struct mechanism){.geometry = &geometry, .head = &head, .log = &log},
+        transport_seek(&(struct transport){.geometry = &geometry, .head = &head, .log = &log},
                        random_below(&random, geometry.positions));
         total += log.seconds;
     }

@@ -149,31 +149,31 @@ class Cartridge:
         slot = max(headers, key=lambda at: little(headers[at][16:24]))
         magic, version, size, tag, kind, modulation = struct.unpack_from("<8sII8xQ24xBB", headers[slot])
         require((magic, version) == (b"\x89REELFS\n", 1) and kind in (1, 2), "header, or a later cartridge type")
-        self.modulated, self.tracks, self.eods = modulation == 0, {}, {}
+        self.modulated, self.areas, self.eods = modulation == 0, {}, {}
         table = Fields(guarded(image[slot + 4096:], size))
         require(table.unpack("Q") == (tag,) and not table.blob(), "table")
         while table.more():
-            track, count, eod, commit = table.unpack("HHQQ")
+            area, count, eod, commit = table.unpack("HHQQ")
             runs = [table.unpack("QQ") for _ in range(count)]
-            self.tracks[track] = b"".join(image[at:at + size] for at, size in runs)
+            self.areas[area] = b"".join(image[at:at + size] for at, size in runs)
             if commit:
-                self.eods[track] = (commit, eod)
+                self.eods[area] = (commit, eod)
 
-    def separator(self, track, address, kind):
-        frame = self.tracks[track][address:]
+    def separator(self, area, address, kind):
+        frame = self.areas[area][address:]
         require(frame[:12] == LEAD_IN, "lead-in")
         preamble = guarded(unspell(frame[12:684], 40, 1), 36)
-        found_kind, found_track, size, found_address = struct.unpack_from("<B3xII8xQ", preamble)
-        require((found_kind, found_track, found_address) == (kind, track, address), "preamble")
+        found_kind, found_area, size, found_address = struct.unpack_from("<B3xII8xQ", preamble)
+        require((found_kind, found_area, found_address) == (kind, area, address), "preamble")
         return Fields(guarded(unspell(frame[684:684 + 12 * ceil_div(size + 4, 3)], size + 4, 3), size))
 
-    def eod(self, track):
-        return self.separator(track, self.eods[track][1], EOD)
+    def eod(self, area):
+        return self.separator(area, self.eods[area][1], EOD)
 
     def bookmark(self):
         return self.eod(max(self.eods, key=self.eods.get)).blob()
 
-    def directory(self, track):
+    def directory(self, area):
         """The address and the write pass of each data set."""
         def walk(page, level, data_sets):
             address, each = 0, (1, 64, 64 * fan_out)[level]
@@ -181,22 +181,22 @@ class Cartridge:
                 address += page.signed()
                 page.varint(), page.varint()
                 if level:
-                    beneath = self.separator(track, address, DIRECTORY_PAGE) if address else page
+                    beneath = self.separator(area, address, DIRECTORY_PAGE) if address else page
                     yield from walk(beneath, level - 1, min(each, data_sets - first))
                 else:
                     yield address, page.varint()
                     page.varint(), page.signed()
 
-        eod = self.eod(track)
+        eod = self.eod(area)
         eod.blob()
         fan_out, data_sets, _, _ = (eod.varint() for _ in range(4))
         return walk(eod, 2, data_sets)
 
-    def data_set(self, track, number, address, write_pass):
+    def data_set(self, area, number, address, write_pass):
         """Its valid bytes."""
         size, rows = 1472 if self.modulated else CCQ, {}
         for place in range(CCQ_SETS * CHANNELS):
-            recorded = self.tracks[track][address + place * size:address + (place + 1) * size]
+            recorded = self.areas[area][address + place * size:address + (place + 1) * size]
             ccq = ((demodulate(recorded) if self.modulated else little(recorded)) ^ RANDOMIZER).to_bytes(CCQ, "little")
             ccq_set, channel = divmod(place, CHANNELS)
             first = 2 * (ccq_set * CHANNELS + (channel + ccq_set * C2_N // CCQ_SETS) % CHANNELS)
@@ -206,13 +206,13 @@ class Cartridge:
                 rows[row_number] = row[ROW_HEADER:ROW_HEADER + ROW_DATA]
         data = b"".join(rows[r * SUB_DATA_SETS + s] for s in range(SUB_DATA_SETS) for r in range(C2_K))
         *identity, valid = struct.unpack_from("<IIII", data, len(data) - 468)
-        require(zlib.crc32(data[:-4]) == little(data[-4:]) and identity == [number, write_pass, track], "DSIT")
+        require(zlib.crc32(data[:-4]) == little(data[-4:]) and identity == [number, write_pass, area], "DSIT")
         return data[:valid]
 
-    def objects(self, track):
+    def objects(self, area):
         """A partition's records, with None for a filemark."""
-        entries = enumerate(self.directory(track) if track in self.eods else [])
-        stream, found = Fields(b"".join(self.data_set(track, number, *entry) for number, entry in entries)), []
+        entries = enumerate(self.directory(area) if area in self.eods else [])
+        stream, found = Fields(b"".join(self.data_set(area, number, *entry) for number, entry in entries)), []
         while stream.more():
             size, (compression, body_size) = little(stream.read(3)), stream.unpack("BI")
             body = stream.read(body_size)
@@ -236,17 +236,17 @@ def crc16(data):
 class Volume:
     def __init__(self, path):
         self.cartridge = Cartridge(path)
-        (version, index_track, generation, index_letter, self.index_block, data_letter, self.data_block, root,
+        (version, index_area, generation, index_letter, self.index_block, data_letter, self.data_block, root,
          journal) = Fields(self.cartridge.bookmark()).unpack("B40xBQcQcQ16xQQ")
         require(version == 1, "commit record")
-        self.data_track = 1 - index_track
-        self.index, self.data = self.cartridge.objects(index_track), self.cartridge.objects(self.data_track)
+        self.data_area = 1 - index_area
+        self.index, self.data = self.cartridge.objects(index_area), self.cartridge.objects(self.data_area)
         self.partitions = {index_letter: self.index, data_letter: self.data}
         self.items = dict(self.page_items(root))
         self.replay(journal, generation)
 
     def page_items(self, address):
-        page = self.cartridge.separator(self.data_track, address, INDEX_PAGE).inflated()
+        page = self.cartridge.separator(self.data_area, address, INDEX_PAGE).inflated()
         level, key = page.read(1)[0], b""
         while page.more():
             key = key[:page.varint()] + page.blob()
@@ -255,7 +255,7 @@ class Volume:
     def replay(self, address, generation):
         if not address:
             return
-        entry = self.cartridge.separator(self.data_track, address, JOURNAL_ENTRY)
+        entry = self.cartridge.separator(self.data_area, address, JOURNAL_ENTRY)
         require(entry.varint() == generation, "journal entry")
         self.replay(entry.varint(), generation)
         entry.read(1)

@@ -59,42 +59,41 @@ static void the_tape_winds_through_wraps_and_bands(void **state)
     assert_int_equal(tape_servo_word(rig->drive, 54321).lpos, 54321);
 }
 
-struct transport {
+struct run_of_tape {
     struct geometry geometry;
     struct tape_head head;
     struct tape_log log;
-    struct mechanism mechanism;
+    struct transport transport;
 };
 
 /* A gigabyte on lto2, which is most of a minute and less than a wrap. */
-static void stream_from_host(struct transport *transport, double host_mb_per_s)
+static void stream_from_host(struct run_of_tape *run, double host_mb_per_s)
 {
-    *transport = (struct transport){
-        .geometry = geometry_for_length(tape_type_named("lto2"), 580000000),
-        .head = {.host_mb_per_s = host_mb_per_s},
-        .mechanism = {.geometry = &transport->geometry, .head = &transport->head, .log = &transport->log}};
+    *run = (struct run_of_tape){.geometry = geometry_for_length(tape_type_named("lto2"), 580000000),
+                                .head = {.host_mb_per_s = host_mb_per_s},
+                                .transport = {.geometry = &run->geometry, .head = &run->head, .log = &run->log}};
     for (unsigned i = 0; i < 2476; i++)
-        mechanism_stream(&transport->mechanism, 1, 1);
+        transport_transfer(&run->transport, 1, 1);
 }
 
 static void the_tape_matches_its_speed_to_the_host_around_a_half_full_buffer(void **state)
 {
     (void)state;
-    struct transport transport;
-    stream_from_host(&transport, 17);
-    assert_near(transport.mechanism.mb_per_s, 17, 0.1);
-    assert_near(transport.mechanism.buffered_mb, 32, 1);
-    assert_int_equal(transport.log.repositions, 0);
+    struct run_of_tape run;
+    stream_from_host(&run, 17);
+    assert_near(run.transport.mb_per_s, 17, 0.1);
+    assert_near(run.transport.buffered_mb, 32, 1);
+    assert_int_equal(run.log.repositions, 0);
 }
 
 static void a_host_below_the_least_speed_makes_the_tape_reposition(void **state)
 {
     (void)state;
-    struct transport transport;
-    stream_from_host(&transport, 5);
-    assert_near(transport.mechanism.mb_per_s, 10, 0.1);
-    assert_in_range(transport.log.repositions, 14, 16); /* each 64 MB: the half buffer, and as much again meanwhile */
-    assert_near(transport.log.seconds, 200, 10);
+    struct run_of_tape run;
+    stream_from_host(&run, 5);
+    assert_near(run.transport.mb_per_s, 10, 0.1);
+    assert_in_range(run.log.repositions, 14, 16); /* each 64 MB: the half buffer, and as much again meanwhile */
+    assert_near(run.log.seconds, 200, 10);
 }
 
 static void a_slow_host_slows_the_drive(void **state)
