@@ -17,11 +17,18 @@ tapecore_sources = files(
   'cartridge/compact.c', 'cartridge/file_storage.c', 'cartridge/image.c', 'cartridge/memory.c', 'cartridge/rebuild.c',
   'cartridge/space.c',
 
-  'channel/calibration.c', 'recording/catalog.c', 'drive/cells.c', 'transport/cleaning.c', 'drive/commit.c', 'drive/create.c',
-  'drive/damage.c', 'drive/inspect.c', 'drive/load.c', 'transport/transport.c', 'recording/repair.c', 'channel/playback.c',
-  'stream/position.c', 'stream/reader.c', 'recording/recorder.c', 'recording/scan.c', 'recording/separators.c', 'recording/cache.c',
-  'channel/signal.c', 'drive/state.c', 'drive/status.c', 'recording/system_area.c', 'channel/channels.c', 'drive/validity.c',
-  'drive/verify.c', 'stream/writer.c',
+  'transport/cleaning.c', 'transport/transport.c',
+
+  'channel/calibration.c', 'channel/channels.c', 'channel/playback.c', 'channel/signal.c',
+
+  'recording/cache.c', 'recording/catalog.c', 'recording/recorder.c', 'recording/recording.c', 'recording/repair.c',
+  'recording/scan.c', 'recording/separators.c', 'recording/state.c', 'recording/system_area.c',
+
+  'stream/reader.c', 'stream/stream.c', 'stream/writer.c',
+
+  'drive/cells.c', 'drive/commands.c', 'drive/commit.c', 'drive/create.c', 'drive/damage.c', 'drive/host_data.c',
+  'drive/inspect.c', 'drive/load.c', 'drive/partition.c', 'drive/state.c', 'drive/status.c', 'drive/validity.c',
+  'drive/verify.c',
 )
 
 # Only these files get instructions beyond the baseline, and codec/kernels.c asks the processor before it uses them.
@@ -46,8 +53,8 @@ tapecore = declare_dependency(link_with: tapecore_static, include_directories: r
 if get_option('library') and not get_option('fuzz')
   libtapecore = shared_library('tapecore', link_whole: tapecore_static, dependencies: tapecore_dependencies,
     version: '1.0.0', install: true)
-  install_headers('cartridge.h', 'damage.h', 'drive.h', 'error.h', 'head.h', 'inspect.h', 'memory.h', 'status.h',
-    'storage.h', subdir: 'tapecore')
+  install_headers('cartridge.h', 'command.h', 'damage.h', 'drive.h', 'error.h', 'head.h', 'inspect.h', 'memory.h',
+    'status.h', 'storage.h', subdir: 'tapecore')
   import('pkgconfig').generate(name: 'tapecore', description: 'An emulated tape drive and cartridge',
     libraries: ['-L${libdir}', '-ltapecore'], install_dir: get_option('libdir') / 'pkgconfig')
 endif

@@ -80,6 +80,9 @@ enum tape_sense {
     TAPE_SENSE_WORM_OVERWRITE = 0x07300c,
     TAPE_SENSE_END_OF_DATA = 0x080005,
     TAPE_SENSE_OVERFLOW = 0x0d0002,
+    TAPE_SENSE_EARLY_WARNING = 0x000002,
+    TAPE_SENSE_HARDWARE_FAILURE = 0x044400, /* of the host's disk */
+    TAPE_SENSE_MEMORY_FULL = 0x055506,
 };
 
 /* Counted since the load. */

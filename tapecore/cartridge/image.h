@@ -35,7 +35,8 @@ struct image {
     struct space space;
     struct stamp stamp;
     uint32_t write_pass;
-    uint64_t file_size; /* at the open or the last commit */
+    uint64_t file_size;     /* at the open or the last commit */
+    uint64_t missing_bytes; /* cut off the end of the file, and not written since */
 
     uint8_t *memory; /* NULL if both copies are dead */
     struct stamp memory_stamp;

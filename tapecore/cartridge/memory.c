@@ -309,3 +309,8 @@ bool memory_decode(struct memory *memory, const uint8_t *bytes, size_t size)
     memory_free(memory);
     return false;
 }
+
+double memory_compression_ratio(const struct memory *memory)
+{
+    return memory->compressed_bytes ? MAX((double)memory->record_bytes / (double)memory->compressed_bytes, 1) : 1;
+}

@@ -46,6 +46,9 @@ void memory_drop(struct memory *memory, enum tape_cell_kind kind);
 size_t memory_used_by(const struct memory *memory, enum tape_cell_kind kind);
 size_t memory_free_bytes(const struct memory *memory);
 
+/* Of all that the cartridge holds; at least 1. */
+double memory_compression_ratio(const struct memory *memory);
+
 void memory_layout(const struct memory *memory, struct tape_memory_layout *layout);
 
 /* Allocates `memory->size` bytes. */

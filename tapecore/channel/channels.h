@@ -1,13 +1,42 @@
-/* Acts on what the calibration policy decides. */
+/* The head and all its channels: writes a data set, checks it behind the head, and acts on what the calibration policy
+ * decides. Calls that take a `worker` may run on one. */
 #ifndef TAPECORE_CHANNEL_CHANNELS_H
 #define TAPECORE_CHANNEL_CHANNELS_H
 
-#include "tapecore/drive/state.h"
+#include "tapecore/cartridge/image.h"
+#include "tapecore/channel/signal.h"
+#include "tapecore/transport/transport.h"
 
-/* After each data set that was written. */
-void upkeep_observe(struct tape_drive *drive, bool backward, const struct write_outcome *outcome);
+/* The code of a write that the head failed. A caller of the drive sees EIO. */
+#define PERMANENT_WRITE_ERROR ENOTRECOVERABLE
 
-/* The last thing to try before a permanent write error. */
-void upkeep_recover(struct tape_drive *drive, const struct write_outcome *outcome);
+struct channels *channels_create(const struct image *image, const struct data_set_code *code,
+                                 struct transport *transport, struct tape_head *head, struct tape_log *log);
+void channels_free(struct channels *channels);
+void channels_set_head(struct channels *channels, const struct tape_head *head);
+
+/* How far the setting is from the best one. */
+double channels_bias(const struct channels *channels);
+
+/* Fills in the drive's serial number and the setting. */
+void channels_describe(const struct channels *channels, struct tape_conditions *conditions);
+
+/* Counts a record towards the head's `fail_after`. */
+int channels_admit(struct channels *channels, size_t size, struct tape_error *error);
+
+/* Whether read-after-write can find nothing, so that the size of a data set is known before it is written. */
+bool channels_are_perfect(const struct channels *channels, bool backward);
+
+/* Then this writes the grid, and the bytes `behind` it, at an offset of the image. */
+int channels_write(struct channels *channels, unsigned worker, const struct tape_dsit *dsit, uint8_t *grid,
+                   const struct buffer *behind, uint64_t offset, struct tape_error *error);
+
+/* Otherwise this gives the sets to record, with their rewrites. */
+int channels_write_checked(struct channels *channels, const struct tape_dsit *dsit, uint8_t *grid, bool backward,
+                           bool may_retry, struct buffer *recorded, struct write_outcome *outcome,
+                           struct tape_error *error);
+
+/* After each data set that was written, either way. */
+void channels_observe(struct channels *channels, bool backward, const struct write_outcome *outcome);
 
 #endif

@@ -2,8 +2,8 @@
 #ifndef TAPECORE_CHANNEL_PLAYBACK_H
 #define TAPECORE_CHANNEL_PLAYBACK_H
 
-#include "tapecore/channel/signal.h"
-#include "tapecore/drive/state.h"
+#include "tapecore/channel/channels.h"
+#include "tapecore/format/directory.h"
 
 /* All that a worker needs. */
 struct playback {
@@ -15,14 +15,15 @@ struct playback {
 };
 
 /* With a perfect head. */
-struct playback playback_of(const struct tape_drive *drive, unsigned area, uint64_t number,
+struct playback playback_of(const struct channels *channels, unsigned area, uint64_t number,
                             const struct directory_entry *entry);
 
-/* `ccqs` may be NULL. */
-void play_back(struct tape_drive *drive, unsigned worker, struct playback *playback, uint8_t *grid,
-               struct tape_decoding *decoding, struct tape_ccq *ccqs);
+/* Gives it this drive's head, set `mismatch` away from what suits the recording. `salt` chooses the noise. */
+void playback_tune(const struct channels *channels, struct playback *playback, bool backward, double mismatch,
+                   uint64_t salt);
 
-/* How many sets to move at a time, so that they stay in the processor's cache. */
-size_t sets_per_transfer(const struct shape *shape);
+/* `ccqs` may be NULL. */
+void play_back(struct channels *channels, unsigned worker, struct playback *playback, uint8_t *grid,
+               struct tape_decoding *decoding, struct tape_ccq *ccqs);
 
 #endif

@@ -2,18 +2,24 @@
 #include "tapecore/drive/commit.h"
 #include "tapecore/stream/reader.h"
 
-int tape_write_cell(struct tape_drive *drive, const struct tape_cell *cell, struct tape_error *error)
+static int write_cell(struct tape_drive *drive, const struct tape_cell *cell, struct tape_error *error)
 {
     TRY(drive_check_partition(drive, cell->partition, error));
     TRY(drive_check_changeable(drive, error));
     if ((cell->kind != TAPE_CELL_NOTE && cell->kind != TAPE_CELL_ATTRIBUTE && cell->kind != TAPE_CELL_INDEX) ||
         cell->id > UINT16_MAX)
-        return REFUSE(drive, TAPE_SENSE_INVALID_FIELD, error, EINVAL,
-                      "a host's cell is a note, an attribute or an index cell, with a 16-bit id");
+        return FAIL(error, EINVAL, "a host's cell is a note, an attribute or an index cell, with a 16-bit id");
     if (!memory_put(&drive->memory, cell))
         return FAIL(error, ENOSPC, "the cartridge memory has no room for %zu more bytes", cell->size);
     drive->memory_changed = true;
     return 0;
+}
+
+int tape_write_cell(struct tape_drive *drive, const struct tape_cell *cell, struct tape_error *error)
+{
+    int status = write_cell(drive, cell, error);
+    return drive_conclude(drive, status, &(struct tape_result){.sense = status == -ENOSPC ? TAPE_SENSE_MEMORY_FULL : 0},
+                          error);
 }
 
 bool tape_read_cell(const struct tape_drive *drive, struct tape_cell *cell)
@@ -41,12 +47,12 @@ void tape_drop_index_cells(struct tape_drive *drive)
 
 int tape_set_partition_flags(struct tape_drive *drive, unsigned partition, unsigned flags, struct tape_error *error)
 {
-    TRY(drive_check_partition(drive, partition, error));
-    TRY(drive_check_changeable(drive, error));
+    if (drive_check_partition(drive, partition, error) || drive_check_changeable(drive, error))
+        return drive_return(drive, error_status(error), error);
     struct partition_cell *cell = &drive->memory.partitions[partition];
     cell->flags = (cell->flags & TAPE_OPENED) | (flags & 0xff & ~(unsigned)TAPE_OPENED);
     drive->memory_changed = true;
-    reader_forget(drive);
+    reader_forget(drive->stream);
     return 0;
 }
 
@@ -54,10 +60,11 @@ int tape_set_partition_flags(struct tape_drive *drive, unsigned partition, unsig
 int tape_set_write_protect(struct tape_drive *drive, bool protect, struct tape_error *error)
 {
     if (drive->options.read_only)
-        return FAIL(error, EROFS, "the cartridge is loaded read-only");
+        return drive_return(drive, FAIL(error, EROFS, "the cartridge is loaded read-only"), error);
     TRY(tape_sync(drive, error));
     drive->image.shell.write_protected = protect;
-    return drive->read_only_because ? image_commit(&drive->image, NULL, error) : commit_image(drive, error);
+    int status = drive->read_only_because ? image_commit(&drive->image, NULL, error) : commit_image(drive, error);
+    return drive_return(drive, status, error);
 }
 
 void tape_memory_layout(const struct tape_drive *drive, struct tape_memory_layout *layout)

@@ -2,6 +2,7 @@
 
 #include "tapecore/recording/catalog.h"
 #include "tapecore/recording/recorder.h"
+#include "tapecore/recording/system_area.h"
 #include "tapecore/stream/writer.h"
 
 static int commit_memory(struct image *image, const struct memory *memory, struct tape_error *error)
@@ -15,13 +16,13 @@ static int commit_memory(struct image *image, const struct memory *memory, struc
 /* A map that does not fit is left out, and a later load reads the EOD in its place. */
 static void describe_partition(struct tape_drive *drive, unsigned partition)
 {
-    const struct directory *directory = &drive->partitions[partition].directory;
+    const struct directory *directory = &recording_partition(drive->recording, partition)->directory;
     struct partition_cell *cell = &drive->memory.partitions[partition];
     cell->data_sets = directory->data_sets;
     cell->objects = directory->objects;
     cell->filemarks = directory->filemarks;
     struct buffer encoded = {0};
-    if (directory->data_sets && !drive->partitions[partition].scanned)
+    if (directory->data_sets && !recording_partition(drive->recording, partition)->scanned)
         directory_encode(directory, false, &encoded);
     struct tape_cell map = {TAPE_CELL_VOLUME_MAP, partition, 0, encoded.data, encoded.size};
     if (!memory_put(&drive->memory, &map)) {
@@ -36,10 +37,10 @@ int commit_image(struct tape_drive *drive, struct tape_error *error)
     for (unsigned i = 0; i < drive->memory.partition_count; i++)
         describe_partition(drive, i);
     if (commit_memory(&drive->image, &drive->memory, error))
-        return drive_fail(drive, error);
+        return recording_fail(drive->recording, error);
     drive->memory_current = true;
     drive->memory_changed = false;
-    drive->missing_bytes = 0;
+    drive->image.missing_bytes = 0;
     return 0;
 }
 
@@ -62,14 +63,21 @@ static int commit_flag(struct image *image, unsigned partition, unsigned flag, s
 
 int commit_begin_change(struct tape_drive *drive, unsigned partition, struct tape_error *error)
 {
-    if (drive->partitions[partition].changed)
+    if (recording_partition(drive->recording, partition)->changed)
         return 0;
-    TRY(catalog_make_whole(drive, partition, error));
-    drive->image.write_pass++;
+    TRY(catalog_open(drive->recording, partition, error));
     if (!drive->opened && drive->memory_current && commit_flag(&drive->image, partition, TAPE_OPENED, error))
-        return drive_fail(drive, error);
-    drive->opened = drive->partitions[partition].changed = true;
+        return recording_fail(drive->recording, error);
+    drive->opened = true;
     drive->memory.partitions[partition].flags |= TAPE_OPENED;
+    return 0;
+}
+
+int commit_system_area(struct tape_drive *drive, bool erases, struct tape_error *error)
+{
+    TRY(system_area_write(drive->recording, erases, error));
+    drive->system_area_lost = false;
+    drive->opened = drive->memory_changed = true;
     return 0;
 }
 
@@ -84,100 +92,32 @@ void commit_write_failure(struct tape_drive *drive, unsigned partition)
     free(committed);
 }
 
-static bool any_changed(const struct tape_drive *drive)
+bool commit_is_due(const struct tape_drive *drive)
 {
     for (unsigned i = 0; i < drive->memory.partition_count; i++)
-        if (drive->partitions[i].changed)
+        if (recording_partition(drive->recording, i)->changed)
             return true;
     return false;
 }
 
-int tape_sync(struct tape_drive *drive, struct tape_error *error)
+/* The order is what makes this all or nothing. Until the header is written, everything goes where the last commit has
+ * nothing, so a crash leaves that commit whole. */
+int commit_all(struct tape_drive *drive, struct tape_error *error)
 {
-    if (drive->failure.code)
-        return drive_fail(drive, error);
-    bool moved = any_changed(drive);
+    TRY(recording_check(drive->recording, error));
+    bool moved = commit_is_due(drive);
     if (!moved && !drive->memory_changed)
         return 0;
     TRY(drive_check_changeable(drive, error));
-    TRY(writer_flush(drive, error));
+    /* An EOD carries the directory, so the last data set needs its place first. */
+    TRY(writer_flush(drive->stream, error));
     for (unsigned i = 0; i < drive->memory.partition_count; i++)
-        if (drive->partitions[i].changed)
-            TRY(catalog_close(drive, i, error));
-    recorder_wait(drive);
-    if (drive->failure.code)
-        return drive_fail(drive, error);
+        if (recording_partition(drive->recording, i)->changed)
+            TRY(catalog_close(drive->recording, i, error));
+    /* Workers may still be writing frames. The header vouches for them, so all must be in, and none have failed. */
+    recorder_wait(drive->recording);
+    TRY(recording_check(drive->recording, error));
     if (moved)
         transport_reposition(&drive->transport);
     return commit_image(drive, error);
-}
-
-/* The partitions that the latest commit closed all carry the bookmark. */
-static uint64_t latest_closing(const struct tape_drive *drive)
-{
-    uint64_t latest = 0;
-    for (unsigned i = 0; i < drive->memory.partition_count; i++)
-        latest = MAX(latest, drive->image.space.areas[i].closed_at);
-    return latest;
-}
-
-void tape_set_bookmark(struct tape_drive *drive, const void *bookmark, size_t size)
-{
-    struct tape_error sticky;
-    unsigned count = drive->memory.partition_count;
-    if (!count || drive_check_changeable(drive, &sticky))
-        return;
-    /* The next sync must not pass for having stored it. */
-    if (!any_changed(drive) && commit_begin_change(drive, count - 1, &sticky))
-        drive_fail(drive, &sticky);
-    else
-        memory_put(&drive->memory, &(struct tape_cell){TAPE_CELL_BOOKMARK, 0, 0, bookmark, size});
-}
-
-static int find_in_eod(struct tape_drive *drive, struct cursor *bookmark, struct tape_error *error)
-{
-    uint64_t latest = latest_closing(drive);
-    for (unsigned i = 0; i < drive->memory.partition_count; i++) {
-        const struct area *area = &drive->image.space.areas[i];
-        if (area->count && !area->closed_at)
-            return FAIL(error, EIO, "partition %u has no EOD", i);
-    }
-    for (unsigned i = drive->memory.partition_count; i-- > 0;) {
-        struct cursor directory;
-        if (drive->image.space.areas[i].closed_at != latest)
-            continue;
-        int status = eod_read(drive, i, bookmark, &directory, error);
-        if (status == -TAPE_HOST_FAILURE)
-            return status;
-        if (!status) {
-            transport_seek(&drive->transport,
-                           drive->partitions[i].first_position + drive->partitions[i].directory.data_sets);
-            return 0;
-        }
-    }
-    return latest ? FAIL(error, EIO, "the EOD separator is damaged") : 0;
-}
-
-int tape_get_bookmark(struct tape_drive *drive, enum tape_bookmark_copy copy, uint8_t *bookmark, size_t *size,
-                      struct tape_error *error)
-{
-    static const char *const faults[] = {[TAPE_MEMORY_GOOD] = "was not written",
-                                         [TAPE_MEMORY_STALE] = "is older than the tape",
-                                         [TAPE_MEMORY_FOREIGN] = "belongs to another cartridge",
-                                         [TAPE_MEMORY_DEAD] = "failed its checksum"};
-    struct cursor found = {0};
-    bool unsynced = any_changed(drive); /* then the next sync will put the drive's own in both places */
-    if (!unsynced && copy == TAPE_BOOKMARK_IN_EOD) {
-        TRY(find_in_eod(drive, &found, error));
-    } else if (copy == TAPE_BOOKMARK_IN_MEMORY && !drive->memory_current) {
-        return FAIL(error, EIO, "cartridge memory %s", faults[drive->memory_state]);
-    } else {
-        const struct tape_cell *cell = memory_find(&drive->memory, TAPE_CELL_BOOKMARK, 0, 0);
-        found = cursor_over(cell ? cell->data : NULL, cell ? cell->size : 0);
-    }
-    if (!found.left)
-        return FAIL(error, ENODATA, "the tape has no bookmark");
-    memcpy(bookmark, found.at, found.left);
-    *size = found.left;
-    return 0;
 }

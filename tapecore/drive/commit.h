@@ -7,6 +7,15 @@
 /* Comes before anything is added to a partition's area. */
 int commit_begin_change(struct tape_drive *drive, unsigned partition, struct tape_error *error);
 
+/* Records the FID, for the next commit. See system_area_write. */
+int commit_system_area(struct tape_drive *drive, bool erases, struct tape_error *error);
+
+/* Whether any partition has changed since its EOD. */
+bool commit_is_due(const struct tape_drive *drive);
+
+/* As tape_sync. */
+int commit_all(struct tape_drive *drive, struct tape_error *error);
+
 /* Commits the memory and the areas as they are; every changed partition must have its EOD. */
 int commit_image(struct tape_drive *drive, struct tape_error *error);
 

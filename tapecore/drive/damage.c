@@ -1,5 +1,6 @@
 #include "tapecore/damage.h"
 
+#include "tapecore/drive/state.h"
 #include "tapecore/recording/catalog.h"
 #include "tapecore/recording/repair.h"
 #include "tapecore/recording/system_area.h"
@@ -19,7 +20,7 @@ static int store(struct wear *wear, unsigned area, uint64_t address, size_t size
     const struct image *image = &wear->drive->image;
     uint64_t offset = space_find(&image->space, area, address).offset;
     size = MIN(size, image->file_size - MIN(offset, image->file_size));
-    return area_overwrite(wear->drive, area, address, wear->bytes.data, size, wear->error);
+    return area_overwrite(wear->drive->recording, area, address, wear->bytes.data, size, wear->error);
 }
 
 static int spoil(struct wear *wear, unsigned area, uint64_t address, size_t size, bool silence)
@@ -36,10 +37,10 @@ static int spoil(struct wear *wear, unsigned area, uint64_t address, size_t size
 static int entry_of(struct wear *wear, unsigned area, uint64_t number, struct directory_entry *entry)
 {
     struct tape_drive *drive = wear->drive;
-    *entry = system_area_entry(drive);
+    *entry = system_area_entry(drive->recording);
     if (area >= drive->memory.partition_count)
         return area == SYSTEM_AREA && number == 0;
-    int status = catalog_find(drive, area, BY_NUMBER, number, entry, &(uint64_t){0}, wear->error);
+    int status = catalog_find(drive->recording, area, BY_NUMBER, number, entry, &(uint64_t){0}, wear->error);
     return status == -TAPE_HOST_FAILURE ? status : !status;
 }
 
@@ -60,12 +61,14 @@ static int choose_data_set(struct wear *wear)
     if (damage->partition == TAPE_ANY) {
         damage->partition = 0;
         for (unsigned i = 0; i < drive->memory.partition_count; i++)
-            if (drive->partitions[i].directory.data_sets >= drive->partitions[damage->partition].directory.data_sets)
+            if (recording_partition(drive->recording, i)->directory.data_sets >=
+                recording_partition(drive->recording, (unsigned)damage->partition)->directory.data_sets)
                 damage->partition = i;
     }
     TRY(drive_check_partition(drive, (unsigned)MIN(damage->partition, TAPE_MAX_PARTITIONS), wear->error));
     if (damage->data_set == TAPE_ANY)
-        damage->data_set = random_below(&wear->random, drive->partitions[damage->partition].directory.data_sets);
+        damage->data_set = random_below(
+            &wear->random, recording_partition(drive->recording, (unsigned)damage->partition)->directory.data_sets);
     return tape_data_set(drive, (unsigned)damage->partition, damage->data_set, &(struct tape_data_set){0}, wear->error);
 }
 
@@ -250,7 +253,7 @@ int tape_damage(struct tape_drive *drive, struct tape_damage *damage, struct tap
     if ((size_t)damage->kind >= COUNT_OF(kinds))
         return FAIL(error, EINVAL, "unknown kind of damage");
     TRY(tape_sync(drive, error));
-    reader_forget(drive);
+    reader_forget(drive->stream);
     struct wear wear = {.drive = drive, .damage = damage, .random = {mix64(damage->seed)}, .error = error};
     int status = kinds[damage->kind](&wear);
     buffer_free(&wear.bytes);

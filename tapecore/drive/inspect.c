@@ -1,26 +1,20 @@
-#include "tapecore/channel/playback.h"
+#include "tapecore/drive/state.h"
 #include "tapecore/format/servo.h"
 #include "tapecore/recording/catalog.h"
 #include "tapecore/recording/recorder.h"
 #include "tapecore/recording/separators.h"
 #include "tapecore/stream/writer.h"
 
-static int find_data_set(struct tape_drive *drive, unsigned partition, uint64_t number, struct directory_entry *entry,
-                         struct tape_error *error)
-{
-    TRY(drive_check_partition(drive, partition, error));
-    return catalog_find(drive, partition, BY_NUMBER, number, entry, &number, error);
-}
-
 int tape_data_set(struct tape_drive *drive, unsigned partition, uint64_t number, struct tape_data_set *data_set,
                   struct tape_error *error)
 {
     struct directory_entry entry, next;
-    TRY(find_data_set(drive, partition, number, &entry, error));
-    const struct partition *part = &drive->partitions[partition];
-    TRY(catalog_next(drive, partition, number, &next, error));
+    TRY(drive_return(drive, drive_check_partition(drive, partition, error), error));
+    TRY(catalog_find(drive->recording, partition, BY_NUMBER, number, &entry, &number, error));
+    const struct partition *part = recording_partition(drive->recording, partition);
+    TRY(catalog_next(drive->recording, partition, number, &next, error));
     uint64_t end = next.first_object;
-    struct playback playback = playback_of(drive, partition, number, &entry);
+    struct playback playback = playback_of(drive->channels, partition, number, &entry);
     *data_set =
         (struct tape_data_set){.number = number,
                                .position = part->first_position + number,
@@ -38,45 +32,40 @@ int tape_data_set(struct tape_drive *drive, unsigned partition, uint64_t number,
 int tape_data_set_of(struct tape_drive *drive, struct tape_position position, struct tape_data_set *data_set,
                      struct tape_error *error)
 {
-    TRY(drive_check_partition(drive, position.partition, error));
-    TRY(writer_drain(drive, error));
+    if (drive_check_partition(drive, position.partition, error) || writer_drain(drive->stream, error))
+        return drive_return(drive, error_status(error), error);
     struct directory_entry entry;
     uint64_t number;
-    if (position.object >= drive->partitions[position.partition].directory.objects)
+    if (position.object >= recording_partition(drive->recording, position.partition)->directory.objects)
         return FAIL(error, ENODATA, "there is no record %u:%ju", position.partition, (uintmax_t)position.object);
-    TRY(catalog_find(drive, position.partition, BY_OBJECT, position.object, &entry, &number, error));
+    TRY(catalog_find(drive->recording, position.partition, BY_OBJECT, position.object, &entry, &number, error));
     return tape_data_set(drive, position.partition, number, data_set, error);
 }
 
 int tape_decode(struct tape_drive *drive, unsigned partition, uint64_t number, struct tape_decoding *decoding,
                 struct tape_ccq *grid, struct tape_error *error)
 {
-    struct directory_entry entry;
-    TRY(find_data_set(drive, partition, number, &entry, error));
-    recorder_wait(drive);
-    struct playback playback = playback_of(drive, partition, number, &entry);
-    uint8_t *rows = xcalloc(drive->code.shape.grid_bytes + DATA_SET_SLACK, 1);
-    play_back(drive, 0, &playback, rows, decoding, grid);
-    free(rows);
-    return image_excuse(&drive->image, decoding->readable, &playback.failure, error);
+    int status = drive_check_partition(drive, partition, error);
+    return drive_return(
+        drive, status ? status : recording_decode(drive->recording, partition, number, decoding, grid, error), error);
 }
 
 int tape_next_separator(struct tape_drive *drive, unsigned partition, uint64_t address,
                         struct tape_separator *separator, struct tape_error *error)
 {
-    TRY(drive_check_partition(drive, partition, error));
-    recorder_wait(drive);
+    TRY(drive_return(drive, drive_check_partition(drive, partition, error), error));
+    recorder_wait(drive->recording);
     const struct shape *shape = &drive->code.shape;
     struct preamble preamble;
     struct tape_conditions behind;
     struct tape_error failure = {0};
     /* The likely places first: here, or behind a data set that starts here. */
-    bool found =
-        preamble_at(drive, partition, address, &preamble, &failure) ||
-        (conditions_at(drive, partition, address + shape->sets * shape->set_bytes, &preamble, &behind, &failure) &&
-         behind.ccq_sets == shape->sets) ||
-        preamble_search(drive, partition, address, area_length(&drive->image.space.areas[partition]), &preamble,
-                        &failure);
+    bool found = preamble_at(drive->recording, partition, address, &preamble, &failure) ||
+                 (conditions_at(drive->recording, partition, address + shape->sets * shape->set_bytes, &preamble,
+                                &behind, &failure) &&
+                  behind.ccq_sets == shape->sets) ||
+                 preamble_search(drive->recording, partition, address,
+                                 area_length(&drive->image.space.areas[partition]), &preamble, &failure);
     /* A search may have passed over a separator that the host could not read. */
     TRY(image_excuse(&drive->image, found && preamble.address == address, &failure, error));
     if (!found)
@@ -89,8 +78,7 @@ int tape_next_separator(struct tape_drive *drive, unsigned partition, uint64_t a
                                 .data_sets_before = preamble.data_sets_before,
                                 .write_pass = preamble.write_pass,
                                 .size = preamble.size};
-    if (separator_payload(drive, &preamble, &failure))
-        separator->payload = drive->separator.data;
+    separator->payload = separator_payload(drive->recording, &preamble, &failure);
     if (separator->payload && preamble.kind == TAPE_CONDITIONS)
         conditions_decode(cursor_over(separator->payload, separator->size), &separator->conditions);
     return image_excuse(&drive->image, separator->payload != NULL, &failure, error);

@@ -4,7 +4,7 @@
 #include "tapecore/drive/commit.h"
 #include "tapecore/drive/validity.h"
 #include "tapecore/format/servo.h"
-#include "tapecore/recording/catalog.h"
+#include "tapecore/recording/recorder.h"
 #include "tapecore/recording/system_area.h"
 #include "tapecore/stream/reader.h"
 
@@ -32,14 +32,14 @@ static int open_image(struct tape_drive *drive, struct tape_error *error)
                     "this is a cleaning cartridge, which holds no data; use it with 'reelfs drive FILE clean'");
     if (image->file_size >= image->space.end)
         return 0;
-    drive->missing_bytes = image->space.end - image->file_size;
+    drive->image.missing_bytes = image->space.end - image->file_size;
     if (drive->options.tolerance == TAPE_STRICT)
         return FAIL(error, EMEDIUMTYPE,
                     "the image is truncated: %ju of its %ju bytes are missing; 'reelfs extract --salvage' or 'reelfs "
                     "mount -o ro' reads the rest",
-                    (uintmax_t)drive->missing_bytes, (uintmax_t)image->space.end);
+                    (uintmax_t)drive->image.missing_bytes, (uintmax_t)image->space.end);
     notify(&drive->options.notifier, "the image is truncated: %ju of its %ju bytes are missing",
-           (uintmax_t)drive->missing_bytes, (uintmax_t)image->space.end);
+           (uintmax_t)drive->image.missing_bytes, (uintmax_t)image->space.end);
     return 0;
 }
 
@@ -128,7 +128,7 @@ static int identify(struct tape_drive *drive, struct tape_error *error)
     struct fid fid = {0};
     bool has_memory = image->memory && memory_decode(&drive->memory, image->memory, image->shell.memory_bytes);
     bool recorded = image->space.runs > 0,
-         has_fid = recorded && system_area_read(drive, drive->memory.partition_count, &fid);
+         has_fid = recorded && system_area_read(drive->recording, drive->memory.partition_count, &fid);
     /* Any one of three witnesses makes it write-once, and all must then agree. */
     bool write_once = servo_declares_write_once(read_servo(drive)) || fid.identity.write_once ||
                       (has_memory && drive->memory.identity.write_once);
@@ -142,7 +142,7 @@ static int identify(struct tape_drive *drive, struct tape_error *error)
     if (drive->memory_current)
         return 0;
 
-    drive_alert(drive, TAPE_ALERT_MEMORY_FAILURE);
+    drive->log.alerts |= ALERT(TAPE_ALERT_MEMORY_FAILURE);
     if (drive->memory_state == TAPE_MEMORY_STALE &&
         (has_fid ? same_partitions(&drive->memory, &fid) : recorded == (drive->memory.partition_count > 0))) {
         memory_drop(&drive->memory, TAPE_CELL_BOOKMARK);
@@ -173,7 +173,7 @@ static void count_load(struct tape_drive *drive)
     if (drive->interrupted && drive->image.file_size > drive->image.space.end)
         drive->dropped_bytes = drive->image.file_size - drive->image.space.end;
     if (drive->image.shell.write_protected)
-        drive_alert(drive, TAPE_ALERT_WRITE_PROTECT);
+        drive->log.alerts |= ALERT(TAPE_ALERT_WRITE_PROTECT);
 }
 
 /* The next sync writes this memory in place of the one that failed, so it needs the tape's bookmark. */
@@ -196,7 +196,7 @@ static int load(struct tape_drive *drive, struct tape_error *error)
     drive->geometry = geometry_for_length(shell->type, drive->memory.identity.length_um);
     transport_wait(&drive->transport, shell->type->load_s);
     count_load(drive);
-    TRY(partitions_load(drive, error));
+    TRY(recording_load(drive->recording, drive->memory_current, error));
     if (!drive->memory_current)
         TRY(adopt_bookmark(drive, error));
     if (drive->options.read_only)
@@ -216,11 +216,14 @@ int tape_load(struct tape_storage *storage, const struct tape_load_options *opti
     if (options->head)
         drive->head = *options->head;
     drive->options.head = NULL;
-    drive->transport = (struct transport){
-        .geometry = &drive->geometry, .head = &drive->head, .log = &drive->log, .pace = options->pace};
     drive->pool = pool_create();
+    drive->transport = (struct transport){.geometry = &drive->geometry, .head = &drive->head, .log = &drive->log};
+    drive->channels = channels_create(&drive->image, &drive->code, &drive->transport, &drive->head, &drive->log);
+    drive->recording = recording_create(&drive->image, &drive->memory, &drive->code, &drive->geometry, drive->channels,
+                                        &drive->transport, drive->pool, &drive->log, options);
+    drive->stream = stream_create(drive->recording, &drive->memory, &drive->code, drive->pool);
     image_init(&drive->image, storage);
-    int status = load(drive, error);
+    int status = drive_pace(drive, load(drive, error));
     if (status && image_check_reads(&drive->image, error))
         status = -TAPE_HOST_FAILURE;
     drive->image.notifier = options->notifier;
@@ -236,44 +239,42 @@ void tape_abandon(struct tape_drive *drive)
 {
     if (!drive)
         return;
-    partitions_free(drive);
+    stream_free(drive->stream);
+    recording_free(drive->recording);
+    channels_free(drive->channels);
     pool_destroy(drive->pool);
-    for (size_t i = 0; i < COUNT_OF(drive->scratch); i++) {
-        struct scratch *scratch = drive->scratch[i];
-        if (!scratch)
-            continue;
-        object_codec_free(&scratch->codec);
-        decoder_free(&scratch->decoder);
-        buffer_free(&scratch->channel_bits);
-        free(scratch);
-    }
     data_set_code_free(&drive->code);
     memory_free(&drive->memory);
     image_free(&drive->image);
-    buffer_free(&drive->separator);
     free(drive);
+}
+
+static int close_cartridge(struct tape_drive *drive, struct tape_error *error)
+{
+    TRY(recording_check(drive->recording, error));
+    if (drive_check_changeable(drive, error))
+        return 0;
+    for (unsigned i = 0; i < drive->memory.partition_count; i++)
+        drive->memory.partitions[i].flags &= ~(unsigned)TAPE_OPENED;
+    drive->memory.eject_position = stream_tell(drive->stream);
+    drive->memory_changed = true;
+    TRY(commit_all(drive, error));
+    reader_forget(drive->stream);
+    return image_compact(&drive->image) ? commit_image(drive, error) : 0;
 }
 
 int tape_unload(struct tape_drive *drive, struct tape_head *head, struct tape_error *error)
 {
-    int status = 0;
-    if (drive->failure.code || !drive_check_changeable(drive, error)) {
-        for (unsigned i = 0; i < drive->memory.partition_count; i++)
-            drive->memory.partitions[i].flags &= ~(unsigned)TAPE_OPENED;
-        drive->memory.eject_position = drive->position;
-        drive->memory_changed = true;
-        status = tape_sync(drive, error);
-        reader_forget(drive);
-        if (!status && image_compact(&drive->image))
-            status = commit_image(drive, error);
-    }
-    if (drive->failed_permanently) {
-        partitions_free(drive);
-        commit_write_failure(drive, drive->position.partition);
+    int status = close_cartridge(drive, error);
+    if (status == -PERMANENT_WRITE_ERROR) {
+        reader_forget(drive->stream);
+        recorder_wait(drive->recording);
+        commit_write_failure(drive, stream_tell(drive->stream).partition);
     }
     transport_unload(&drive->transport);
     if (head)
         *head = drive->head;
+    status = drive_return(drive, status, error);
     tape_abandon(drive);
     return status;
 }

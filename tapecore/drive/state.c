@@ -1,90 +1,117 @@
 #include "tapecore/drive/state.h"
 
-struct scratch *drive_scratch(struct tape_drive *drive, unsigned worker)
-{
-    if (!drive->scratch[worker]) {
-        struct scratch *scratch = xcalloc(1, sizeof *scratch);
-        object_codec_init(&scratch->codec, drive->code.kernels);
-        decoder_init(&scratch->decoder, &drive->code);
-        drive->scratch[worker] = scratch;
-    }
-    return drive->scratch[worker];
-}
+#include <time.h>
 
-void drive_alert(struct tape_drive *drive, enum tape_alert alert)
-{
-    drive->log.alerts |= (uint64_t)1 << (alert - 1);
-}
-
-int drive_fail(struct tape_drive *drive, struct tape_error *error)
-{
-    if (!drive->failure.code) {
-        drive->failure = *error;
-        drive->failure.code = EIO;
-        drive->log.write_failures++;
-        drive_alert(drive, TAPE_ALERT_HARD_ERROR);
-        drive_alert(drive, TAPE_ALERT_WRITE_FAILURE);
-    }
-    drive->log.sense = TAPE_SENSE_WRITE_ERROR;
-    *error = drive->failure;
-    return -EIO;
-}
-
-int drive_check_partition(struct tape_drive *drive, unsigned partition, struct tape_error *error)
+int drive_check_partition(const struct tape_drive *drive, unsigned partition, struct tape_error *error)
 {
     if (partition < drive->memory.partition_count)
         return 0;
     if (!drive->memory.partition_count)
-        return REFUSE(drive, TAPE_SENSE_INVALID_FIELD, error, EINVAL, "the cartridge is blank; format it first");
-    return REFUSE(drive, TAPE_SENSE_INVALID_FIELD, error, EINVAL, "there is no partition %u; the last is %u", partition,
-                  drive->memory.partition_count - 1);
+        return FAIL(error, EINVAL, "the cartridge is blank; format it first");
+    return FAIL(error, EINVAL, "there is no partition %u; the last is %u", partition,
+                drive->memory.partition_count - 1);
 }
 
-int drive_check_changeable(struct tape_drive *drive, struct tape_error *error)
+static int check_cartridge(const struct tape_drive *drive, struct tape_error *error)
 {
-    if (drive->failure.code)
-        return drive_fail(drive, error);
+    TRY(recording_check(drive->recording, error));
     if (drive->image.shell.write_protected)
-        return REFUSE(drive, TAPE_SENSE_WRITE_PROTECTED, error, EROFS,
-                      "the cartridge's write-protect tab is set; clear it with 'reelfs cm --write-protect off'");
-    if (drive->read_only_because)
-        return REFUSE(drive, TAPE_SENSE_WRITE_PROTECTED, error, EROFS, "%s", drive->read_only_because);
-    if (drive->options.read_only)
-        return REFUSE(drive, TAPE_SENSE_WRITE_PROTECTED, error, EROFS, "the cartridge is loaded read-only");
-    return 0;
+        return FAIL(error, EROFS,
+                    "the cartridge's write-protect tab is set; clear it with 'reelfs cm --write-protect off'");
+    return drive->read_only_because ? FAIL(error, EROFS, "%s", drive->read_only_because) : 0;
+}
+
+int drive_check_changeable(const struct tape_drive *drive, struct tape_error *error)
+{
+    TRY(check_cartridge(drive, error));
+    return drive->options.read_only ? FAIL(error, EROFS, "the cartridge is loaded read-only") : 0;
+}
+
+static int check_protection(const struct tape_drive *drive, unsigned partition, struct tape_error *error)
+{
+    TRY(drive_check_partition(drive, partition, error));
+    if (!recording_check(drive->recording, error) && !drive->image.shell.write_protected) {
+        for (unsigned i = 0; i < drive->memory.partition_count; i++)
+            if (drive->memory.partitions[i].flags & TAPE_WRITE_FAILED)
+                return FAIL(
+                    error, EROFS,
+                    "the cartridge had a permanent write error; 'reelfs check --repair' makes it writable again");
+        if (drive->memory.partitions[partition].flags & TAPE_PREVENT_WRITE)
+            return FAIL(error, EROFS, "partition %u has its prevent-write flag set; clear it with 'reelfs cm'",
+                        partition);
+    }
+    return check_cartridge(drive, error);
+}
+
+int drive_check_writable(const struct tape_drive *drive, unsigned partition, struct tape_error *error)
+{
+    TRY(check_protection(drive, partition, error));
+    return drive_check_changeable(drive, error);
+}
+
+/* Only the stream knows which end of the data ENODATA stands for; elsewhere it is an answer, and no failure. */
+static enum tape_sense sense_of(int code)
+{
+    static const struct {
+        int code;
+        enum tape_sense sense;
+    } causes[] = {
+        {PERMANENT_WRITE_ERROR, TAPE_SENSE_WRITE_ERROR},
+        {WRITE_FAILURE, TAPE_SENSE_WRITE_ERROR},
+        {EIO, TAPE_SENSE_READ_ERROR},
+        {TAPE_HOST_FAILURE, TAPE_SENSE_HARDWARE_FAILURE},
+        {EINVAL, TAPE_SENSE_INVALID_FIELD},
+        {EROFS, TAPE_SENSE_WRITE_PROTECTED},
+        {EACCES, TAPE_SENSE_WRITE_PROTECTED},
+        {EPERM, TAPE_SENSE_WORM_OVERWRITE},
+        {ENOSPC, TAPE_SENSE_OVERFLOW},
+    };
+    for (size_t i = 0; i < COUNT_OF(causes); i++)
+        if (causes[i].code == code)
+            return causes[i].sense;
+    return TAPE_SENSE_NONE;
+}
+
+static int public_status(int status, struct tape_error *error)
+{
+    return sense_of(-status) == TAPE_SENSE_WRITE_ERROR ? -(error->code = EIO) : status;
+}
+
+int drive_conclude(struct tape_drive *drive, int status, struct tape_result *result, struct tape_error *error)
+{
+    if (status && !result->sense)
+        result->sense = sense_of(-status);
+    if (status && result->sense)
+        drive->log.sense = result->sense;
+    if (result->sense == TAPE_SENSE_WORM_OVERWRITE)
+        drive->log.alerts |= ALERT(TAPE_ALERT_WORM_OVERWRITE);
+    result->finish_s = drive->log.seconds;
+    return public_status(status, error);
+}
+
+int drive_pace(struct tape_drive *drive, int status)
+{
+    double owed_s = (drive->log.seconds - drive->paced_s) * drive->options.pace;
+    if (owed_s < 0.005)
+        return status;
+    struct timespec left = {(time_t)owed_s, (long)((owed_s - (double)(time_t)owed_s) * 1e9)};
+    while (nanosleep(&left, &left) && errno == EINTR)
+        continue;
+    drive->paced_s = drive->log.seconds;
+    return status;
+}
+
+int drive_return(struct tape_drive *drive, int status, struct tape_error *error)
+{
+    return drive_pace(drive, drive_conclude(drive, status, &(struct tape_result){0}, error));
 }
 
 int tape_writable(struct tape_drive *drive, unsigned partition, struct tape_error *error)
 {
-    TRY(drive_check_partition(drive, partition, error));
-    if (!drive->failure.code && !drive->image.shell.write_protected) {
-        for (unsigned i = 0; i < drive->memory.partition_count; i++)
-            if (drive->memory.partitions[i].flags & TAPE_WRITE_FAILED)
-                return REFUSE(
-                    drive, TAPE_SENSE_WRITE_PROTECTED, error, EROFS,
-                    "the cartridge had a permanent write error; 'reelfs check --repair' makes it writable again");
-        if (drive->memory.partitions[partition].flags & TAPE_PREVENT_WRITE)
-            return REFUSE(drive, TAPE_SENSE_WRITE_PROTECTED, error, EROFS,
-                          "partition %u has its prevent-write flag set; clear it with 'reelfs cm'", partition);
-    }
-    return drive_check_changeable(drive, error);
+    return drive_return(drive, drive_check_writable(drive, partition, error), error);
 }
 
 int tape_protection(struct tape_drive *drive, unsigned partition, struct tape_error *error)
 {
-    bool read_only = drive->options.read_only;
-    enum tape_sense sense = drive->log.sense;
-    drive->options.read_only = false;
-    int status = tape_writable(drive, partition, error);
-    drive->options.read_only = read_only;
-    drive->log.sense = sense;
-    return status;
-}
-
-double drive_compression_ratio(const struct tape_drive *drive)
-{
-    const struct memory *memory = &drive->memory;
-    return memory->compressed_bytes && memory->record_bytes > memory->compressed_bytes
-               ? (double)memory->record_bytes / (double)memory->compressed_bytes
-               : 1;
+    return public_status(check_protection(drive, partition, error), error);
 }

@@ -1,3 +1,5 @@
+#include "tapecore/drive/state.h"
+#include "tapecore/stream/reader.h"
 #include "tapecore/stream/writer.h"
 
 void tape_cartridge_status(const struct tape_drive *drive, struct tape_cartridge_status *status)
@@ -27,8 +29,8 @@ void tape_cartridge_status(const struct tape_drive *drive, struct tape_cartridge
         .eject_position = memory->eject_position,
         .record_bytes = memory->record_bytes,
         .compressed_bytes = memory->compressed_bytes,
-        .image_bytes = image->space.end - drive->missing_bytes,
-        .missing_bytes = drive->missing_bytes,
+        .image_bytes = image->space.end - drive->image.missing_bytes,
+        .missing_bytes = drive->image.missing_bytes,
         .dropped_bytes = drive->dropped_bytes,
         .write_once = memory->identity.write_once,
         .write_protected = image->shell.write_protected,
@@ -44,11 +46,11 @@ void tape_partition_status(const struct tape_drive *drive, unsigned partition, s
     if (partition >= drive->memory.partition_count)
         return;
     const struct partition_cell *cell = &drive->memory.partitions[partition];
-    const struct partition *part = &drive->partitions[partition];
+    const struct partition *part = recording_partition(drive->recording, partition);
     *status = (struct tape_partition_status){.first_position = part->first_position,
                                              .positions = cell->positions,
                                              .data_sets = part->directory.data_sets,
-                                             .objects = writer_objects(drive, partition),
+                                             .objects = writer_objects(drive->stream, partition),
                                              .filemarks = part->directory.filemarks,
                                              .flags = cell->flags,
                                              .usage = cell->usage};
@@ -57,10 +59,26 @@ void tape_partition_status(const struct tape_drive *drive, unsigned partition, s
 void tape_log(const struct tape_drive *drive, struct tape_log *log)
 {
     *log = drive->log;
-    log->alerts |= (uint64_t)drive->head.needs_cleaning << (TAPE_ALERT_CLEAN_NOW - 1);
+    log->alerts |= drive->head.needs_cleaning ? ALERT(TAPE_ALERT_CLEAN_NOW) : 0;
     for (unsigned i = 0; i < drive->memory.partition_count; i++)
         if (drive->memory.partitions[i].flags & TAPE_WRITE_FAILED)
-            log->alerts |= (uint64_t)1 << (TAPE_ALERT_WRITE_FAILURE - 1);
+            log->alerts |= ALERT(TAPE_ALERT_WRITE_FAILURE);
+}
+
+double tape_clock(const struct tape_drive *drive)
+{
+    return drive->log.seconds;
+}
+
+void tape_get_head(const struct tape_drive *drive, struct tape_head *head)
+{
+    *head = drive->head;
+}
+
+void tape_set_head(struct tape_drive *drive, const struct tape_head *head)
+{
+    channels_set_head(drive->channels, head);
+    reader_forget(drive->stream);
 }
 
 const char *tape_alert_name(unsigned flag)

@@ -45,8 +45,8 @@ static int restore(struct verification *verification, unsigned area, uint64_t ad
     if (!verification->options->repair)
         return 0;
     verification->health->repaired++;
-    return area_overwrite(verification->drive, area, address, verification->expected.data, verification->expected.size,
-                          verification->error);
+    return area_overwrite(verification->drive->recording, area, address, verification->expected.data,
+                          verification->expected.size, verification->error);
 }
 
 /* A stretch without a readable separator is lost unless it is plain. */
@@ -65,7 +65,7 @@ static int verify_filler(struct verification *verification, unsigned area, uint6
         verification->expected.size = 0;
         for (size_t i = 0; i < size; i++)
             put_byte(&verification->expected, separator_lead_in[i % 3]);
-        if (area_holds(verification->drive, area, address, &verification->expected, &verification->failure))
+        if (area_holds(verification->drive->recording, area, address, &verification->expected, &verification->failure))
             continue;
         lost = true;
         TRY(restore(verification, area, address));
@@ -78,11 +78,13 @@ static int verify_filler(struct verification *verification, unsigned area, uint6
 static int verify_separator(struct verification *verification, const struct preamble *preamble)
 {
     struct tape_drive *drive = verification->drive;
-    if (!separator_payload(drive, preamble, &verification->failure))
+    const uint8_t *payload = separator_payload(drive->recording, preamble, &verification->failure);
+    if (!payload)
         return 0;
     verification->expected.size = 0;
-    separator_encode(&drive->image.guard, preamble, drive->separator.data, &verification->expected);
-    if (area_holds(drive, preamble->area, preamble->address, &verification->expected, &verification->failure))
+    separator_encode(&drive->image.guard, preamble, payload, &verification->expected);
+    if (area_holds(drive->recording, preamble->area, preamble->address, &verification->expected,
+                   &verification->failure))
         return 1;
     verification->health->corrected_separators++;
     TRY(restore(verification, preamble->area, preamble->address));
@@ -94,7 +96,7 @@ static int verify_separators(struct verification *verification, unsigned area, u
     uint64_t checked = verification->address;
     struct preamble preamble;
     for (uint64_t address = checked;
-         preamble_search(verification->drive, area, address, end, &preamble, &verification->failure);) {
+         preamble_search(verification->drive->recording, area, address, end, &preamble, &verification->failure);) {
         address = preamble.address + separator_size(preamble.size);
         int whole = verify_separator(verification, &preamble);
         TRY(whole);
@@ -112,21 +114,22 @@ static int verify_conditions(struct verification *verification, const struct exa
     struct tape_drive *drive = verification->drive;
     unsigned area = examination->playback.area;
     struct preamble preamble;
-    int whole = preamble_at(drive, area, address, &preamble, &verification->failure)
+    int whole = preamble_at(drive->recording, area, address, &preamble, &verification->failure)
                     ? verify_separator(verification, &preamble)
                     : 0;
     if (whole || !examination->decoding.readable)
         return MIN(whole, 0);
     verification->health->lost_separators++;
     verification->expected.size = 0;
-    recorder_encode_conditions(drive, &examination->decoding.dsit, &examination->entry, 0, &verification->expected);
+    recorder_encode_conditions(drive->recording, &examination->decoding.dsit, &examination->entry, 0,
+                               &verification->expected);
     return restore(verification, area, address);
 }
 
 static void examine(struct job *job, unsigned worker)
 {
     struct examination *examination = (struct examination *)job;
-    play_back(examination->drive, worker, &examination->playback, examination->grid, &examination->decoding,
+    play_back(examination->drive->channels, worker, &examination->playback, examination->grid, &examination->decoding,
               examination->ccqs);
 }
 
@@ -134,7 +137,7 @@ static void start_examination(struct examination *examination, unsigned area, ui
                               const struct directory_entry *entry)
 {
     examination->entry = *entry;
-    examination->playback = playback_of(examination->drive, area, number, entry);
+    examination->playback = playback_of(examination->drive->channels, area, number, entry);
     pool_submit(examination->drive->pool, &examination->job);
 }
 
@@ -152,7 +155,7 @@ static int finish_examination(struct verification *verification, struct examinat
     TRY(check_host(verification, &playback->failure));
     if (decoding->readable && needed_correction(decoding) && verification->options->repair) {
         verification->health->repaired++;
-        TRY(repair_data_set(drive, playback, &decoding->dsit, examination->grid, examination->ccqs,
+        TRY(repair_data_set(drive->recording, playback, &decoding->dsit, examination->grid, examination->ccqs,
                             verification->error));
     }
     /* Where a scan found nothing there may still be something of a data set, and that is left as it is. */
@@ -182,18 +185,19 @@ static void count_data_set(struct tape_health *health, const struct tape_decodin
 static int verify_partition(struct verification *verification, unsigned partition)
 {
     struct tape_drive *drive = verification->drive;
-    struct partition *part = &drive->partitions[partition];
+    const struct partition *part = recording_partition(drive->recording, partition);
     struct directory_entry entry;
-    TRY(catalog_make_whole(drive, partition, verification->error));
+    TRY(catalog_make_whole(drive->recording, partition, verification->error));
     for (uint64_t number = 0; number < part->directory.data_sets; number += DIRECTORY_LEAF)
-        TRY(catalog_find(drive, partition, BY_NUMBER, number, &entry, &(uint64_t){0}, verification->error));
+        TRY(catalog_find(drive->recording, partition, BY_NUMBER, number, &entry, &(uint64_t){0}, verification->error));
     verification->health->directory_lost |= part->scanned;
 
     verification->address = 0;
     uint64_t count = part->directory.data_sets;
     for (uint64_t started = 0, finished = 0; finished < count; finished++) {
         for (; started < MIN(count, finished + IN_FLIGHT); started++) {
-            TRY(catalog_find(drive, partition, BY_NUMBER, started, &entry, &(uint64_t){0}, verification->error));
+            TRY(catalog_find(drive->recording, partition, BY_NUMBER, started, &entry, &(uint64_t){0},
+                             verification->error));
             start_examination(&verification->examinations[started % IN_FLIGHT], partition, started, &entry);
         }
         struct examination *examination = &verification->examinations[finished % IN_FLIGHT];
@@ -213,7 +217,7 @@ static int verify_system_area(struct verification *verification)
     struct examination *examination = &verification->examinations[0];
     if (!drive->memory.partition_count)
         return 0;
-    struct directory_entry entry = system_area_entry(drive);
+    struct directory_entry entry = system_area_entry(drive->recording);
     verification->address = 0;
     start_examination(examination, SYSTEM_AREA, 0, &entry);
     TRY(finish_examination(verification, examination));
@@ -237,20 +241,20 @@ static int verify_all(struct verification *verification)
     if (!verification->options->repair)
         return 0;
     if (drive->system_area_lost)
-        TRY(system_area_write(drive, false, verification->error));
+        TRY(commit_system_area(drive, false, verification->error));
     for (unsigned i = 0; i < drive->memory.partition_count; i++)
         drive->memory.partitions[i].flags &= ~(unsigned)TAPE_WRITE_FAILED;
     drive->memory_changed = true;
-    return tape_sync(drive, verification->error);
+    return commit_all(drive, verification->error);
 }
 
 int tape_verify(struct tape_drive *drive, const struct tape_verify_options *options, struct tape_health *health,
                 struct tape_error *error)
 {
     if (options->repair)
-        TRY(drive_check_changeable(drive, error));
+        TRY(drive_return(drive, drive_check_changeable(drive, error), error));
     TRY(tape_sync(drive, error));
-    reader_forget(drive);
+    reader_forget(drive->stream);
     const struct data_set_code *code = &drive->code;
     *health = (struct tape_health){.margin = (int)code->c2.parity, .full_margin = (int)code->c2.parity};
     struct verification verification = {.drive = drive, .options = options, .health = health, .error = error};
@@ -268,5 +272,5 @@ int tape_verify(struct tape_drive *drive, const struct tape_verify_options *opti
         free(verification.examinations[i].ccqs);
     }
     buffer_free(&verification.expected);
-    return status;
+    return drive_return(drive, status, error);
 }

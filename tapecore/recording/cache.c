@@ -1,10 +1,9 @@
 #include "tapecore/recording/cache.h"
 
-#include "tapecore/channel/playback.h"
 #include "tapecore/recording/catalog.h"
 #include "tapecore/recording/recorder.h"
 #include "tapecore/recording/separators.h"
-#include "tapecore/stream/writer.h"
+#include "tapecore/recording/state.h"
 
 #define CACHE_BYTES (48 * MIB)
 #define MIN_SLOTS ((size_t)7)
@@ -15,11 +14,11 @@
 
 struct slot {
     struct job job;
-    struct tape_drive *drive;
+    struct recording *recording;
     struct directory_entry entry;
     struct playback playback;
     struct tape_decoding decoding;
-    struct data_set stream;
+    struct data_set data_set;
     size_t starts_capacity;
     uint64_t used_at; /* 0 for an empty slot */
     bool demanded, spent;
@@ -33,18 +32,19 @@ struct cache {
 
 static bool find_starts(struct slot *slot)
 {
-    struct data_set *stream = &slot->stream;
-    stream->dsit = slot->decoding.dsit;
-    if (stream->dsit.objects > slot->starts_capacity) {
-        slot->starts_capacity = stream->dsit.objects;
-        stream->starts = xrealloc(stream->starts, slot->starts_capacity * sizeof *stream->starts);
+    struct data_set *data_set = &slot->data_set;
+    data_set->dsit = slot->decoding.dsit;
+    if (data_set->dsit.objects > slot->starts_capacity) {
+        slot->starts_capacity = data_set->dsit.objects;
+        data_set->starts = xrealloc(data_set->starts, slot->starts_capacity * sizeof *data_set->starts);
     }
-    size_t at = stream->dsit.access_point;
-    for (size_t i = 0; i < stream->dsit.objects; i++) {
+    size_t at = data_set->dsit.access_point;
+    for (size_t i = 0; i < data_set->dsit.objects; i++) {
         struct object_header header;
-        if (at + OBJECT_HEADER_BYTES > stream->dsit.valid_bytes || !object_header_decode(stream->grid + at, &header))
+        if (at + OBJECT_HEADER_BYTES > data_set->dsit.valid_bytes ||
+            !object_header_decode(data_set->grid + at, &header))
             return false;
-        stream->starts[i] = (uint32_t)at;
+        data_set->starts[i] = (uint32_t)at;
         at += OBJECT_HEADER_BYTES + header.encoded_size;
     }
     return true;
@@ -53,41 +53,41 @@ static bool find_starts(struct slot *slot)
 static void decode_slot(struct job *job, unsigned worker)
 {
     struct slot *slot = (struct slot *)job;
-    play_back(slot->drive, worker, &slot->playback, slot->stream.grid, &slot->decoding, NULL);
+    play_back(slot->recording->channels, worker, &slot->playback, slot->data_set.grid, &slot->decoding, NULL);
     slot->decoding.readable =
         slot->decoding.readable && slot->decoding.dsit.first_object == slot->entry.first_object && find_starts(slot);
 }
 
-static struct cache *cache_of(struct tape_drive *drive)
+static struct cache *cache_of(struct recording *recording)
 {
-    if (!drive->cache) {
-        drive->cache = xcalloc(1, sizeof *drive->cache);
-        drive->cache->count = MAX(CACHE_BYTES / drive->code.shape.grid_bytes, MIN_SLOTS);
-        drive->cache->slots = xcalloc(drive->cache->count, sizeof(struct slot));
+    if (!recording->cache) {
+        recording->cache = xcalloc(1, sizeof *recording->cache);
+        recording->cache->count = MAX(CACHE_BYTES / recording->code->shape.grid_bytes, MIN_SLOTS);
+        recording->cache->slots = xcalloc(recording->cache->count, sizeof(struct slot));
     }
-    return drive->cache;
+    return recording->cache;
 }
 
-void cache_forget(struct tape_drive *drive)
+void cache_forget(struct recording *recording)
 {
-    for (size_t i = 0; drive->cache && i < drive->cache->count; i++) {
-        pool_wait(drive->pool, &drive->cache->slots[i].job);
-        drive->cache->slots[i].used_at = 0;
+    for (size_t i = 0; recording->cache && i < recording->cache->count; i++) {
+        pool_wait(recording->pool, &recording->cache->slots[i].job);
+        recording->cache->slots[i].used_at = 0;
     }
 }
 
-void cache_free(struct tape_drive *drive)
+void cache_free(struct recording *recording)
 {
-    if (!drive->cache)
+    if (!recording->cache)
         return;
-    cache_forget(drive);
-    for (size_t i = 0; i < drive->cache->count; i++) {
-        free(drive->cache->slots[i].stream.grid);
-        free(drive->cache->slots[i].stream.starts);
+    cache_forget(recording);
+    for (size_t i = 0; i < recording->cache->count; i++) {
+        free(recording->cache->slots[i].data_set.grid);
+        free(recording->cache->slots[i].data_set.starts);
     }
-    free(drive->cache->slots);
-    free(drive->cache);
-    drive->cache = NULL;
+    free(recording->cache->slots);
+    free(recording->cache);
+    recording->cache = NULL;
 }
 
 static struct slot *find_slot(struct cache *cache, unsigned partition, uint64_t number)
@@ -100,23 +100,22 @@ static struct slot *find_slot(struct cache *cache, unsigned partition, uint64_t 
 
 static uint64_t position_of(const struct slot *slot)
 {
-    return slot->drive->partitions[slot->playback.area].first_position + slot->playback.number;
+    return slot->recording->partitions[slot->playback.area].first_position + slot->playback.number;
 }
 
 static double mismatch_of(const struct slot *slot)
 {
-    return slot->drive->head.drift - slot->drive->head.setting - slot->entry.bias / 100.0;
+    return channels_bias(slot->recording->channels) - slot->entry.bias / 100.0;
 }
 
 static void tune(struct slot *slot, double mismatch, unsigned attempt)
 {
-    struct tape_drive *drive = slot->drive;
-    bool backward = geometry_place(&drive->geometry, position_of(slot)).backward;
-    slot->playback.impairment =
-        impairment_in_reading(&drive->head, backward, mismatch, position_of(slot) << 8 | attempt);
+    struct recording *recording = slot->recording;
+    bool backward = geometry_place(recording->geometry, position_of(slot)).backward;
+    playback_tune(recording->channels, &slot->playback, backward, mismatch, position_of(slot) << 8 | attempt);
 }
 
-/* A stream takes the slots that it has left behind, which keeps it from flushing all the rest. */
+/* Reading in order takes the slots that it has left behind, which keeps it from flushing all the rest. */
 static struct slot *choose_victim(struct cache *cache)
 {
     struct slot *oldest = cache->slots, *oldest_spent = NULL;
@@ -130,31 +129,32 @@ static struct slot *choose_victim(struct cache *cache)
     return spent > 4 ? oldest_spent : oldest;
 }
 
-static struct slot *start_slot(struct tape_drive *drive, unsigned partition, uint64_t number, struct tape_error *error)
+static struct slot *start_slot(struct recording *recording, unsigned partition, uint64_t number,
+                               struct tape_error *error)
 {
     struct directory_entry entry;
-    if (catalog_find(drive, partition, BY_NUMBER, number, &entry, &number, error))
+    if (catalog_find(recording, partition, BY_NUMBER, number, &entry, &number, error))
         return NULL;
-    recorder_wait(drive);
-    struct cache *cache = cache_of(drive);
+    recorder_wait(recording);
+    struct cache *cache = cache_of(recording);
     struct slot *slot = choose_victim(cache);
-    pool_wait(drive->pool, &slot->job);
-    if (!slot->stream.grid)
-        slot->stream.grid = xcalloc(drive->code.shape.grid_bytes + DATA_SET_SLACK, 1);
+    pool_wait(recording->pool, &slot->job);
+    if (!slot->data_set.grid)
+        slot->data_set.grid = xcalloc(recording->code->shape.grid_bytes + DATA_SET_SLACK, 1);
     slot->job.run = decode_slot;
-    slot->drive = drive;
+    slot->recording = recording;
     slot->entry = entry;
-    slot->playback = playback_of(drive, partition, number, &entry);
+    slot->playback = playback_of(recording->channels, partition, number, &entry);
     slot->used_at = ++cache->clock;
     slot->demanded = slot->spent = false;
     tune(slot, mismatch_of(slot), 0);
-    pool_submit(drive->pool, &slot->job);
+    pool_submit(recording->pool, &slot->job);
     return slot;
 }
 
 static bool read_again(struct slot *slot, double mismatch, unsigned attempt)
 {
-    transport_reposition(&slot->drive->transport);
+    transport_reposition(slot->recording->transport);
     tune(slot, mismatch, attempt);
     decode_slot(&slot->job, 0);
     return slot->decoding.readable;
@@ -163,18 +163,18 @@ static bool read_again(struct slot *slot, double mismatch, unsigned attempt)
 /* US 9,720,615: first with the channel set as the separator says the writer's was, and only then by trial. */
 static void recover(struct slot *slot)
 {
-    struct tape_drive *drive = slot->drive;
+    struct recording *recording = slot->recording;
     struct preamble preamble;
     struct tape_conditions conditions;
-    drive_alert(drive, TAPE_ALERT_READ_WARNING);
-    uint64_t behind = slot->entry.address + slot->entry.ccq_sets * drive->code.shape.set_bytes;
-    if (conditions_at(drive, slot->playback.area, behind, &preamble, &conditions, &slot->playback.failure)) {
-        drive->log.read_retries++;
+    recording->log->alerts |= ALERT(TAPE_ALERT_READ_WARNING);
+    uint64_t behind = slot->entry.address + slot->entry.ccq_sets * recording->code->shape.set_bytes;
+    if (conditions_at(recording, slot->playback.area, behind, &preamble, &conditions, &slot->playback.failure)) {
+        recording->log->read_retries++;
         if (read_again(slot, (conditions.bias - slot->entry.bias) / 100.0, 1))
             return;
     }
-    drive->log.general_recoveries++;
-    transport_brush(&drive->transport);
+    recording->log->general_recoveries++;
+    transport_brush(recording->transport);
     for (unsigned step = 1; step <= SWEEP_STEPS; step++) {
         unsigned away = step / 2;
         double mismatch = mismatch_of(slot) + SWEEP_STEP * away * (step % 2 ? 1 : -1);
@@ -187,84 +187,81 @@ static void recover(struct slot *slot)
 /* What the host could not read is not kept, and counts against neither the tape nor the drive. */
 static int demand(struct slot *slot, struct tape_error *error)
 {
-    struct tape_drive *drive = slot->drive;
-    struct partition_cell *cell = &drive->memory.partitions[slot->playback.area];
+    struct recording *recording = slot->recording;
+    struct partition_cell *cell = &recording->memory->partitions[slot->playback.area];
     if (!slot->decoding.readable && slot->playback.failure.code) {
         slot->playback.failure.code = 0; /* it may have been read ahead long ago */
         decode_slot(&slot->job, 0);
     }
-    transport_seek(&drive->transport, position_of(slot));
-    transport_transfer(&drive->transport, MAX((double)slot->playback.sets / (double)drive->code.shape.sets, 1),
-                       drive_compression_ratio(drive));
+    transport_seek(recording->transport, position_of(slot));
+    transport_transfer(recording->transport, MAX((double)slot->playback.sets / (double)recording->code->shape.sets, 1),
+                       memory_compression_ratio(recording->memory));
     if (!slot->decoding.readable && !slot->playback.failure.code && !(cell->flags & TAPE_PREVENT_READ_RETRY))
         recover(slot);
-    if (image_excuse(&drive->image, slot->decoding.readable, &slot->playback.failure, error)) {
+    if (image_excuse(recording->image, slot->decoding.readable, &slot->playback.failure, error)) {
         slot->used_at = 0;
         return -TAPE_HOST_FAILURE;
     }
     slot->demanded = true;
-    drive->log.data_sets_read++;
+    recording->log->data_sets_read++;
     cell->usage.data_sets_read++;
     if (slot->decoding.readable) {
-        drive->log.c1_corrections += slot->decoding.c1_rows;
-        drive->log.c2_corrections += slot->decoding.c2_rows;
+        recording->log->c1_corrections += slot->decoding.c1_rows;
+        recording->log->c2_corrections += slot->decoding.c2_rows;
         cell->usage.c2_corrections += slot->decoding.c2_rows;
         return 0;
     }
-    drive->log.read_failures++;
+    recording->log->read_failures++;
     cell->usage.read_failures++;
-    drive_alert(drive, TAPE_ALERT_HARD_ERROR);
-    drive_alert(drive, TAPE_ALERT_READ_FAILURE);
+    recording->log->alerts |= ALERT(TAPE_ALERT_HARD_ERROR) | ALERT(TAPE_ALERT_READ_FAILURE);
     return 0;
 }
 
-static const struct data_set *open_stream(const struct tape_drive *drive, unsigned partition, uint64_t number)
+static const struct data_set *if_open(const struct recording *recording, unsigned partition, uint64_t number)
 {
-    const struct data_set *open = writer_open_stream(drive, partition);
+    const struct data_set *open = recording_open_data_set(recording, partition);
     return open && open->dsit.number == number ? open : NULL;
 }
 
-int cache_get(struct tape_drive *drive, unsigned partition, uint64_t number, const struct data_set **stream,
+int cache_get(struct recording *recording, unsigned partition, uint64_t number, const struct data_set **data_set,
               struct tape_error *error)
 {
-    if (drive->memory.partitions[partition].flags & TAPE_PREVENT_READ)
-        return REFUSE(drive, TAPE_SENSE_WRITE_PROTECTED, error, EACCES,
-                      "partition %u has its prevent-read flag set; clear it with 'reelfs cm'", partition);
-    *stream = open_stream(drive, partition, number);
-    if (*stream)
+    if (recording->memory->partitions[partition].flags & TAPE_PREVENT_READ)
+        return FAIL(error, EACCES, "partition %u has its prevent-read flag set; clear it with 'reelfs cm'", partition);
+    *data_set = if_open(recording, partition, number);
+    if (*data_set)
         return 0;
-    struct cache *cache = cache_of(drive);
+    struct cache *cache = cache_of(recording);
     struct slot *slot = find_slot(cache, partition, number);
     if (!slot)
-        slot = start_slot(drive, partition, number, error);
+        slot = start_slot(recording, partition, number, error);
     if (!slot && error->code == TAPE_HOST_FAILURE)
         return -TAPE_HOST_FAILURE;
     if (slot) {
-        pool_wait(drive->pool, &slot->job);
+        pool_wait(recording->pool, &slot->job);
         slot->used_at = ++cache->clock;
         if (!slot->demanded)
             TRY(demand(slot, error));
         /* The records of a data set that holds few are kept by the reader, and it is seldom wanted again. */
-        slot->spent = slot->decoding.readable && slot->stream.dsit.objects <= 2;
+        slot->spent = slot->decoding.readable && slot->data_set.dsit.objects <= 2;
     }
     if (!slot || !slot->decoding.readable)
-        return REFUSE(drive, TAPE_SENSE_READ_ERROR, error, EIO, "data set %u:%ju is damaged beyond correction",
-                      partition, (uintmax_t)number);
-    *stream = &slot->stream;
+        return FAIL(error, EIO, "data set %u:%ju is damaged beyond correction", partition, (uintmax_t)number);
+    *data_set = &slot->data_set;
     return 0;
 }
 
-const struct data_set *cache_peek(struct tape_drive *drive, unsigned partition, uint64_t number)
+const struct data_set *cache_peek(struct recording *recording, unsigned partition, uint64_t number)
 {
-    const struct slot *slot = find_slot(cache_of(drive), partition, number);
-    return slot && job_done(&slot->job) && slot->decoding.readable ? &slot->stream : NULL;
+    const struct slot *slot = find_slot(cache_of(recording), partition, number);
+    return slot && job_done(&slot->job) && slot->decoding.readable ? &slot->data_set : NULL;
 }
 
-void cache_read_ahead(struct tape_drive *drive, unsigned partition, uint64_t number, size_t count)
+void cache_read_ahead(struct recording *recording, unsigned partition, uint64_t number, size_t count)
 {
-    struct cache *cache = cache_of(drive);
-    uint64_t end = MIN(number + 1 + MIN(count, cache->count / 2), drive->partitions[partition].directory.data_sets);
-    for (number++; number < end && !open_stream(drive, partition, number); number++)
+    struct cache *cache = cache_of(recording);
+    uint64_t end = MIN(number + 1 + MIN(count, cache->count / 2), recording->partitions[partition].directory.data_sets);
+    for (number++; number < end && !if_open(recording, partition, number); number++)
         if (!find_slot(cache, partition, number))
-            start_slot(drive, partition, number, &(struct tape_error){0});
+            start_slot(recording, partition, number, &(struct tape_error){0});
 }

@@ -2,19 +2,19 @@
 #ifndef TAPECORE_RECORDING_CACHE_H
 #define TAPECORE_RECORDING_CACHE_H
 
-#include "tapecore/drive/state.h"
+#include "tapecore/recording/recording.h"
 
-void cache_free(struct tape_drive *drive);
-void cache_forget(struct tape_drive *drive);
+void cache_free(struct recording *recording);
+void cache_forget(struct recording *recording);
 
-/* Reads a data set, with retries. The stream lasts until the next call here. */
-int cache_get(struct tape_drive *drive, unsigned partition, uint64_t number, const struct data_set **stream,
+/* Reads a data set, with retries. It lasts until the next call here. */
+int cache_get(struct recording *recording, unsigned partition, uint64_t number, const struct data_set **data_set,
               struct tape_error *error);
 
 /* A data set that is already decoded, or NULL. The tape does not move. */
-const struct data_set *cache_peek(struct tape_drive *drive, unsigned partition, uint64_t number);
+const struct data_set *cache_peek(struct recording *recording, unsigned partition, uint64_t number);
 
 /* Has workers decode the data sets after `number`: `count` of them, or as many as the cache allows. */
-void cache_read_ahead(struct tape_drive *drive, unsigned partition, uint64_t number, size_t count);
+void cache_read_ahead(struct recording *recording, unsigned partition, uint64_t number, size_t count);
 
 #endif

@@ -2,22 +2,22 @@
 #ifndef TAPECORE_RECORDING_RECORDER_H
 #define TAPECORE_RECORDING_RECORDER_H
 
-#include "tapecore/drive/state.h"
+#include "tapecore/recording/recording.h"
 
-void recorder_free(struct tape_drive *drive);
+void recorder_free(struct recording *recording);
 
 /* The grid to fill for the next data set. */
-uint8_t *recorder_grid(struct tape_drive *drive);
+uint8_t *recorder_grid(struct recording *recording);
 
 /* Records that grid, and tells where. */
-int recorder_record(struct tape_drive *drive, const struct tape_dsit *dsit, struct directory_entry *placed,
+int recorder_record(struct recording *recording, const struct tape_dsit *dsit, struct directory_entry *placed,
                     struct tape_error *error);
 
-/* Returns once all is in the image, or has become the drive's failure. */
-void recorder_wait(struct tape_drive *drive);
+/* Returns once all is in the image, or has become what recording_check gives. */
+void recorder_wait(struct recording *recording);
 
 /* Appends the separator that follows a data set placed like this. */
-void recorder_encode_conditions(struct tape_drive *drive, const struct tape_dsit *dsit,
+void recorder_encode_conditions(struct recording *recording, const struct tape_dsit *dsit,
                                 const struct directory_entry *placed, unsigned stop_writes, struct buffer *to);
 
 #endif

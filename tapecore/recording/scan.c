@@ -1,11 +1,11 @@
 #include "tapecore/recording/scan.h"
 
 #include "tapecore/base/endian.h"
-#include "tapecore/channel/playback.h"
 #include "tapecore/recording/separators.h"
+#include "tapecore/recording/state.h"
 
 struct scan {
-    struct tape_drive *drive;
+    struct recording *recording;
     unsigned area;
     struct directory *found;
     uint64_t address, end; /* what is left to look at */
@@ -23,9 +23,10 @@ static void add_lost(struct directory *found, uint64_t address, uint64_t data_se
         directory_append(found, found->objects, found->filemarks)->address = address;
 }
 
-void scan_add_lost(const struct tape_drive *drive, unsigned area, struct directory *found, uint64_t data_sets)
+void scan_add_lost(const struct recording *recording, unsigned area, struct directory *found, uint64_t data_sets)
 {
-    add_lost(found, area_length(&drive->image.space.areas[area]), MIN(data_sets, found->data_sets + SCAN_MAX_LOST));
+    add_lost(found, area_length(&recording->image->space.areas[area]),
+             MIN(data_sets, found->data_sets + SCAN_MAX_LOST));
 }
 
 static bool add_data_set(struct scan *scan, uint64_t address, uint32_t write_pass, const struct tape_conditions *seen)
@@ -44,7 +45,7 @@ static bool add_data_set(struct scan *scan, uint64_t address, uint32_t write_pas
     entry->bias = (int16_t)seen->bias;
     found->objects = seen->first_object + seen->objects;
     found->filemarks = seen->first_filemark + seen->filemarks;
-    scan->address = address + seen->ccq_sets * scan->drive->code.shape.set_bytes;
+    scan->address = address + seen->ccq_sets * scan->recording->code->shape.set_bytes;
     return true;
 }
 
@@ -53,8 +54,8 @@ static void take_separator(struct scan *scan, struct preamble *preamble)
     struct tape_conditions conditions;
     uint64_t address = preamble->address;
     if (preamble->kind == TAPE_CONDITIONS &&
-        conditions_at(scan->drive, scan->area, address, preamble, &conditions, scan->failure)) {
-        uint64_t size = conditions.ccq_sets * scan->drive->code.shape.set_bytes;
+        conditions_at(scan->recording, scan->area, address, preamble, &conditions, scan->failure)) {
+        uint64_t size = conditions.ccq_sets * scan->recording->code->shape.set_bytes;
         if (size <= address)
             add_data_set(scan, address - size, preamble->write_pass, &conditions);
     }
@@ -71,10 +72,10 @@ static void take_separator(struct scan *scan, struct preamble *preamble)
 static size_t play_sets(struct scan *scan, uint64_t address, uint32_t number, size_t sets,
                         struct tape_decoding *decoding)
 {
-    size_t channels = scan->drive->code.type->channels, used = sets * channels;
+    size_t channels = scan->recording->code->type->channels, used = sets * channels;
     struct directory_entry entry = {.address = address, .ccq_sets = (uint16_t)sets};
-    struct playback playback = playback_of(scan->drive, scan->area, number, &entry);
-    play_back(scan->drive, 0, &playback, scan->grid, decoding, scan->ccqs);
+    struct playback playback = playback_of(scan->recording->channels, scan->area, number, &entry);
+    play_back(scan->recording->channels, 0, &playback, scan->grid, decoding, scan->ccqs);
     if (playback.failure.code)
         *scan->failure = playback.failure;
     while (used && scan->ccqs[used - 1].state < TAPE_CCQ_CORRECTED)
@@ -85,7 +86,7 @@ static size_t play_sets(struct scan *scan, uint64_t address, uint32_t number, si
 /* A data set with flaws may have rewrites. The sets that lie past its end are noise, and tell where that is. */
 static bool take_data_set(struct scan *scan, uint64_t address, uint32_t number)
 {
-    const struct data_set_code *code = &scan->drive->code;
+    const struct data_set_code *code = scan->recording->code;
     struct tape_decoding decoding;
     size_t sets = play_sets(scan, address, number, code->shape.sets, &decoding);
     if (sets && (decoding.c1_rows || decoding.c2_rows))
@@ -105,12 +106,12 @@ static bool take_data_set(struct scan *scan, uint64_t address, uint32_t number)
 static bool is_first_set(void *context, uint64_t address)
 {
     struct scan *scan = context;
-    const struct data_set_code *code = &scan->drive->code;
+    const struct data_set_code *code = scan->recording->code;
     uint8_t recorded[2 * RLL_MAX_BYTES], ccq[RLL_MAX_BYTES + RLL_SLACK];
     uint64_t before = scan->channel * code->shape.recorded_ccq_bytes;
     if (address < scan->address + before)
         return false;
-    image_read(&scan->drive->image, scan->area, address, recorded, sizeof recorded, scan->failure);
+    image_read(scan->recording->image, scan->area, address, recorded, sizeof recorded, scan->failure);
     if (!ccq_recover(code, recorded, ccq) || !row_header_intact(ccq))
         return false;
     uint32_t expected = (uint32_t)scan->found->data_sets;
@@ -120,13 +121,13 @@ static bool is_first_set(void *context, uint64_t address)
 /* A row starts with its number, so the first CCQs of every data set are recorded with the same few bytes. */
 static bool search_data_set(struct scan *scan, uint64_t end)
 {
-    const struct data_set_code *code = &scan->drive->code;
+    const struct data_set_code *code = scan->recording->code;
     for (scan->channel = 0; scan->channel < 2; scan->channel++) {
         uint8_t recorded[2 * RLL_MAX_BYTES];
         uint16_t ccq = (uint16_t)scan->channel;
         ccq_record(code, &(struct tape_dsit){0}, scan->grid, &ccq, 1, recorded);
         struct cursor pattern = cursor_over(recorded, code->modulation == TAPE_RLL17 ? SYNC_BYTES + 2 : 2);
-        if (area_search(scan->drive, scan->area, scan->address, end, pattern, is_first_set, scan, scan->failure))
+        if (area_search(scan->recording, scan->area, scan->address, end, pattern, is_first_set, scan, scan->failure))
             return true;
     }
     return false;
@@ -135,7 +136,7 @@ static bool search_data_set(struct scan *scan, uint64_t end)
 /* Takes whatever data sets lie in front of `end` and have no readable separator. */
 static void search_gap(struct scan *scan, uint64_t end)
 {
-    const struct shape *shape = &scan->drive->code.shape;
+    const struct shape *shape = &scan->recording->code->shape;
     while (scan->address + shape->sets * shape->set_bytes <= end &&
            (take_data_set(scan, scan->address, (uint32_t)scan->found->data_sets) || search_data_set(scan, end)))
         scan->address += separator_size(CONDITIONS_BYTES);
@@ -143,17 +144,17 @@ static void search_gap(struct scan *scan, uint64_t end)
 
 static void scan_next(struct scan *scan)
 {
-    const struct shape *shape = &scan->drive->code.shape;
+    const struct shape *shape = &scan->recording->code->shape;
     struct preamble preamble;
     struct tape_conditions conditions;
-    if (preamble_at(scan->drive, scan->area, scan->address, &preamble, scan->failure) ||
-        (conditions_at(scan->drive, scan->area, scan->address + shape->sets * shape->set_bytes, &preamble, &conditions,
-                       scan->failure) &&
+    if (preamble_at(scan->recording, scan->area, scan->address, &preamble, scan->failure) ||
+        (conditions_at(scan->recording, scan->area, scan->address + shape->sets * shape->set_bytes, &preamble,
+                       &conditions, scan->failure) &&
          conditions.number == scan->found->data_sets)) {
         take_separator(scan, &preamble);
         return;
     }
-    if (!preamble_search(scan->drive, scan->area, scan->address, scan->end, &preamble, scan->failure)) {
+    if (!preamble_search(scan->recording, scan->area, scan->address, scan->end, &preamble, scan->failure)) {
         search_gap(scan, scan->end);
         scan->unexplained_tail = scan->address + shape->sets * shape->set_bytes <= scan->end;
         scan->address = scan->end;
@@ -161,21 +162,21 @@ static void scan_next(struct scan *scan)
     }
     uint64_t gap_end = preamble.address;
     struct preamble again;
-    if (conditions_at(scan->drive, scan->area, preamble.address, &again, &conditions, scan->failure))
+    if (conditions_at(scan->recording, scan->area, preamble.address, &again, &conditions, scan->failure))
         gap_end -= MIN(gap_end, conditions.ccq_sets * shape->set_bytes);
     search_gap(scan, gap_end);
     take_separator(scan, &preamble);
 }
 
-bool scan_area(struct tape_drive *drive, unsigned area, struct directory *found, struct tape_error *failure)
+bool scan_area(struct recording *recording, unsigned area, struct directory *found, struct tape_error *failure)
 {
-    const struct data_set_code *code = &drive->code;
+    const struct data_set_code *code = recording->code;
     struct scan scan = {
-        .drive = drive,
+        .recording = recording,
         .area = area,
         .found = found,
         .failure = failure,
-        .end = area_length(&drive->image.space.areas[area]),
+        .end = area_length(&recording->image->space.areas[area]),
         .grid = xcalloc(code->shape.grid_bytes + DATA_SET_SLACK, 1),
         .ccqs = xcalloc((code->shape.sets + code->type->rewrite_limit) * code->type->channels, sizeof *scan.ccqs)};
     while (scan.address < scan.end)

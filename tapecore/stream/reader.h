@@ -2,11 +2,15 @@
 #ifndef TAPECORE_STREAM_READER_H
 #define TAPECORE_STREAM_READER_H
 
-#include "tapecore/drive/state.h"
+#include "tapecore/stream/stream.h"
 
-void reader_free(struct tape_drive *drive);
+void reader_free(struct stream *stream);
+
+/* The object must be in a data set, which may be the open one. */
+int reader_get(struct stream *stream, struct tape_position position, bool encoded, struct tape_object *object,
+               struct tape_error *error);
 
 /* Drops all cached records and data sets, those that failed too. */
-void reader_forget(struct tape_drive *drive);
+void reader_forget(struct stream *stream);
 
 #endif

@@ -2,20 +2,30 @@
 #ifndef TAPECORE_STREAM_WRITER_H
 #define TAPECORE_STREAM_WRITER_H
 
-#include "tapecore/drive/state.h"
+#include "tapecore/stream/stream.h"
 
-void writer_free(struct tape_drive *drive);
-
-/* The partition's last data set if it is still being filled, else NULL. */
-const struct data_set *writer_open_stream(const struct tape_drive *drive, unsigned partition);
+void writer_free(struct stream *stream);
 
 /* With those that wait for compression. */
-uint64_t writer_objects(const struct tape_drive *drive, unsigned partition);
+uint64_t writer_objects(const struct stream *stream, unsigned partition);
+bool writer_at_end(const struct stream *stream);
+
+/* As tape_room. */
+uint64_t writer_room(struct stream *stream, unsigned partition, uint64_t wanted);
+
+/* The same for a write at the position, which frees all from the position's data set on. */
+int writer_room_here(struct stream *stream, uint64_t wanted, uint64_t *room, struct tape_error *error);
+
+/* Makes the position the end of its partition, and that partition the writer's. */
+int writer_start(struct stream *stream, struct tape_error *error);
+
+/* Follows writer_start. A `size` of 0 is a filemark. */
+int writer_write(struct stream *stream, const void *record, size_t size, struct tape_error *error);
 
 /* Packs all that waits, so that the directory knows it. */
-int writer_drain(struct tape_drive *drive, struct tape_error *error);
+int writer_drain(struct stream *stream, struct tape_error *error);
 
 /* Also pads and records the open data set. */
-int writer_flush(struct tape_drive *drive, struct tape_error *error);
+int writer_flush(struct stream *stream, struct tape_error *error);
 
 #endif

@@ -1,5 +1,9 @@
 /* Cleaning cartridges, as the HP Ultrium manual handles them. */
-#include "tapecore/drive/state.h"
+#include "tapecore/base/fail.h"
+#include "tapecore/cartridge/image.h"
+#include "tapecore/cartridge/memory.h"
+#include "tapecore/format/types.h"
+#include "tapecore/head.h"
 
 #define FIRST_CLEAN_M 8.0
 #define CLEAN_M 18.4

@@ -4,9 +4,7 @@
 #include "tapecore/format/directory.h"
 #include "tapecore/format/types.h"
 
-#include <errno.h>
 #include <math.h>
-#include <time.h>
 
 #define REPOSITION_S 2.5
 #define TURN_S 1.5
@@ -21,14 +19,6 @@
 void transport_wait(struct transport *transport, double seconds)
 {
     transport->log->seconds += seconds;
-    transport->owed_s += seconds * transport->pace;
-    if (transport->owed_s < 0.005)
-        return;
-    double whole = floor(transport->owed_s);
-    struct timespec left = {(time_t)whole, (long)((transport->owed_s - whole) * 1e9)};
-    while (nanosleep(&left, &left) && errno == EINTR)
-        continue;
-    transport->owed_s = 0;
 }
 
 void transport_brush(struct transport *transport)

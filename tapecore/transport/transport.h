@@ -8,17 +8,20 @@
 #define RECHUCK_S 26.0
 #define CALIBRATION_S 125.0
 
+/* A TapeAlert flag, as its bit in the log. */
+#define ALERT(flag) ((uint64_t)1 << ((flag)-1))
+
+/* Its owner sets the three pointers, and leaves the rest to the calls below. */
 struct transport {
     const struct geometry *geometry;
     struct tape_head *head;
     struct tape_log *log; /* holds the clock and the head's position */
-    double pace, owed_s;
-    double buffered_mb; /* data that waits to be written, or room that waits to be read into */
+    double buffered_mb;   /* data that waits to be written, or room that waits to be read into */
     double mb_per_s;
     bool streaming;
 };
 
-/* Advances the clock, and makes the caller wait if the drive is paced. */
+/* Advances the clock. Nothing below the public calls sleeps. */
 void transport_wait(struct transport *transport, double seconds);
 
 /* Brings the head to a data set position. */

@@ -1,0 +1,212 @@
+/* The stream commands: each checks that it may run, goes down to the stream, and gives its result. */
+#include "tapecore/drive/commit.h"
+#include "tapecore/stream/writer.h"
+
+struct tape_position tape_tell(const struct tape_drive *drive)
+{
+    return stream_tell(drive->stream);
+}
+
+uint64_t tape_record_cost(uint64_t size)
+{
+    return object_bound(size);
+}
+
+uint64_t tape_room(struct tape_drive *drive, unsigned partition, uint64_t wanted)
+{
+    return partition < drive->memory.partition_count ? writer_room(drive->stream, partition, wanted) : 0;
+}
+
+bool tape_early_warning(struct tape_drive *drive)
+{
+    unsigned partition = tape_tell(drive).partition;
+    if (partition >= drive->memory.partition_count)
+        return false;
+    uint64_t positions = drive->memory.partitions[partition].positions, room;
+    uint64_t zone = MIN(MAX(positions / 512, 4), DIVIDE_UP(positions, 4)) * drive->code.shape.stream_bytes;
+    writer_room_here(drive->stream, zone, &room, &(struct tape_error){0});
+    return room < zone;
+}
+
+/* Starts a result in which nothing is done yet. */
+static int begin(struct tape_drive *drive, uint64_t asked, struct tape_result *result, struct tape_error *error)
+{
+    *result = (struct tape_result){.residual = (int64_t)MIN(asked, INT64_MAX)};
+    return drive_check_partition(drive, tape_tell(drive).partition, error);
+}
+
+static int conclude_motion(struct tape_drive *drive, int status, struct tape_result *result, struct tape_error *error)
+{
+    if (result->sense == TAPE_SENSE_END_OF_DATA)
+        result->end_of_medium = tape_early_warning(drive);
+    return drive_conclude(drive, status, result, error);
+}
+
+static int read_object(struct tape_drive *drive, size_t wanted, bool encoded, struct tape_object *object,
+                       struct tape_result *result, struct tape_error *error)
+{
+    TRY(begin(drive, wanted, result, error));
+    TRY(stream_read(drive->stream, encoded, object, result, error));
+    result->filemark = object->kind == TAPE_FILEMARK;
+    result->sense = result->filemark ? TAPE_SENSE_FILEMARK : TAPE_SENSE_NONE;
+    result->residual -= (int64_t)object->size;
+    result->incorrect_length = !result->filemark && result->residual;
+    return 0;
+}
+
+int tape_command_read(struct tape_drive *drive, size_t wanted, struct tape_object *object, struct tape_result *result,
+                      struct tape_error *error)
+{
+    return conclude_motion(drive, read_object(drive, wanted, false, object, result, error), result, error);
+}
+
+/* To these the end of data is an object like another. */
+static int read_plainly(struct tape_drive *drive, bool encoded, struct tape_object *object, struct tape_error *error)
+{
+    struct tape_result result;
+    struct tape_error own;
+    int status = drive_conclude(drive, read_object(drive, 0, encoded, object, &result, &own), &result, &own);
+    if (!status || result.sense == TAPE_SENSE_END_OF_DATA)
+        return drive_pace(drive, 0);
+    *error = own;
+    return drive_pace(drive, status);
+}
+
+int tape_read(struct tape_drive *drive, struct tape_object *object, struct tape_error *error)
+{
+    return read_plainly(drive, false, object, error);
+}
+
+int tape_read_encoded(struct tape_drive *drive, struct tape_object *object, struct tape_error *error)
+{
+    return read_plainly(drive, true, object, error);
+}
+
+int tape_command_locate(struct tape_drive *drive, unsigned partition, uint64_t object, struct tape_result *result,
+                        struct tape_error *error)
+{
+    *result = (struct tape_result){0};
+    int status = drive_check_partition(drive, partition, error);
+    return conclude_motion(drive, status ? status : stream_locate(drive->stream, partition, object, result, error),
+                           result, error);
+}
+
+int tape_locate(struct tape_drive *drive, unsigned partition, uint64_t object, struct tape_error *error)
+{
+    return drive_pace(drive, tape_command_locate(drive, partition, object, &(struct tape_result){0}, error));
+}
+
+int tape_command_space(struct tape_drive *drive, enum tape_object_kind kind, int64_t count, struct tape_result *result,
+                       struct tape_error *error)
+{
+    uint64_t distance = count < 0 ? 0 - (uint64_t)count : (uint64_t)count;
+    int status = begin(drive, kind == TAPE_END_OF_DATA ? 0 : distance, result, error);
+    return conclude_motion(drive, status ? status : stream_space(drive->stream, kind, count, result, error), result,
+                           error);
+}
+
+int tape_space(struct tape_drive *drive, enum tape_object_kind kind, int64_t count, struct tape_error *error)
+{
+    return drive_pace(drive, tape_command_space(drive, kind, count, &(struct tape_result){0}, error));
+}
+
+int tape_tell_file(struct tape_drive *drive, uint64_t *file, struct tape_error *error)
+{
+    int status = drive_check_partition(drive, tape_tell(drive).partition, error);
+    return drive_return(drive, status ? status : stream_tell_file(drive->stream, file, error), error);
+}
+
+static int check_position(struct tape_drive *drive, struct tape_error *error)
+{
+    TRY(drive_check_writable(drive, tape_tell(drive).partition, error));
+    if (!drive->memory.identity.write_once || writer_at_end(drive->stream))
+        return 0;
+    return FAIL(error, EPERM, "a write-once cartridge takes data only at the end of what it holds");
+}
+
+static int start_writing(struct tape_drive *drive, struct tape_error *error)
+{
+    TRY(commit_begin_change(drive, tape_tell(drive).partition, error));
+    memory_drop(&drive->memory, TAPE_CELL_BOOKMARK);
+    return writer_start(drive->stream, error);
+}
+
+static int write_object(struct tape_drive *drive, const void *record, size_t size, struct tape_error *error)
+{
+    TRY(check_position(drive, error));
+    uint64_t cost = object_bound(size), room;
+    TRY(writer_room_here(drive->stream, cost, &room, error));
+    if (room < cost)
+        return FAIL(error, ENOSPC, "partition %u is full", tape_tell(drive).partition);
+    TRY(start_writing(drive, error));
+    if (channels_admit(drive->channels, size, error))
+        return recording_fail(drive->recording, error);
+    return writer_write(drive->stream, record, size, error);
+}
+
+static int write_record(struct tape_drive *drive, const void *record, size_t size, struct tape_error *error)
+{
+    if (!size || size > TAPE_MAX_RECORD)
+        return FAIL(error, EINVAL, "a record has 1 to %zu bytes, not %zu", TAPE_MAX_RECORD, size);
+    return write_object(drive, record, size, error);
+}
+
+static int conclude_writing(struct tape_drive *drive, int status, uint64_t left, struct tape_result *result,
+                            struct tape_error *error)
+{
+    bool warned = !status && tape_early_warning(drive);
+    *result = (struct tape_result){.sense = warned ? TAPE_SENSE_EARLY_WARNING : TAPE_SENSE_NONE,
+                                   .end_of_medium = warned || status == -ENOSPC,
+                                   .residual = (int64_t)left};
+    return drive_conclude(drive, status, result, error);
+}
+
+int tape_command_write(struct tape_drive *drive, const void *record, size_t size, struct tape_result *result,
+                       struct tape_error *error)
+{
+    int status = write_record(drive, record, size, error);
+    return conclude_writing(drive, status, status ? size : 0, result, error);
+}
+
+int tape_write(struct tape_drive *drive, const void *record, size_t size, struct tape_error *error)
+{
+    return drive_return(drive, write_record(drive, record, size, error), error);
+}
+
+int tape_command_write_filemarks(struct tape_drive *drive, uint32_t count, struct tape_result *result,
+                                 struct tape_error *error)
+{
+    int status = 0;
+    while (count && !(status = write_object(drive, NULL, 0, error)))
+        count--;
+    return conclude_writing(drive, status, count, result, error);
+}
+
+int tape_write_filemark(struct tape_drive *drive, struct tape_error *error)
+{
+    return drive_return(drive, write_object(drive, NULL, 0, error), error);
+}
+
+int tape_command_erase(struct tape_drive *drive, struct tape_result *result, struct tape_error *error)
+{
+    *result = (struct tape_result){0};
+    int status = check_position(drive, error);
+    return drive_conclude(drive, status || writer_at_end(drive->stream) ? status : start_writing(drive, error), result,
+                          error);
+}
+
+int tape_erase(struct tape_drive *drive, struct tape_error *error)
+{
+    return drive_pace(drive, tape_command_erase(drive, &(struct tape_result){0}, error));
+}
+
+int tape_command_sync(struct tape_drive *drive, struct tape_result *result, struct tape_error *error)
+{
+    *result = (struct tape_result){0};
+    return drive_conclude(drive, commit_all(drive, error), result, error);
+}
+
+int tape_sync(struct tape_drive *drive, struct tape_error *error)
+{
+    return drive_return(drive, commit_all(drive, error), error);
+}
