@@ -38,11 +38,25 @@ TAPE_API int tape_command_space(struct tape_drive *drive, enum tape_object_kind 
 TAPE_API int tape_command_locate(struct tape_drive *drive, unsigned partition, uint64_t object,
                                  struct tape_result *result, struct tape_error *error);
 
+/* Moves the tape to the position now. Otherwise the motion is charged to the next read or write. */
+TAPE_API int tape_command_wind(struct tape_drive *drive, struct tape_result *result, struct tape_error *error);
 TAPE_API int tape_command_erase(struct tape_drive *drive, struct tape_result *result, struct tape_error *error);
 TAPE_API int tape_command_sync(struct tape_drive *drive, struct tape_result *result, struct tape_error *error);
 
 /* As tape_partition, but the last partition has its size too, unless that is 0. Tape beyond it is not used. */
 TAPE_API int tape_command_partition(struct tape_drive *drive, const uint64_t *sizes, unsigned count,
                                     struct tape_result *result, struct tape_error *error);
+
+/* Whether records written from now on are compressed. A load starts with it on, if the cartridge has a method. */
+TAPE_API void tape_set_compression(struct tape_drive *drive, bool enabled);
+
+/* What was accepted and is not yet on the tape. After a write error, what was lost, until the next locate or space:
+ * the position stays where the host had got to. */
+TAPE_API void tape_buffered(struct tape_drive *drive, uint64_t *objects, uint64_t *bytes);
+
+/* From now on a permanent write error in one of these commands keeps, durably, every whole record that had reached the
+ * tape, as a real drive does. Otherwise, and if it is the host's disk that fails, the cartridge stays as the last sync
+ * left it. Either way each later write and sync of this load fails. */
+TAPE_API void tape_keep_on_failure(struct tape_drive *drive);
 
 #endif

@@ -28,6 +28,36 @@ bool tape_early_warning(struct tape_drive *drive)
     return room < zone;
 }
 
+void tape_set_compression(struct tape_drive *drive, bool enabled)
+{
+    writer_set_compression(drive->stream, enabled);
+}
+
+void tape_keep_on_failure(struct tape_drive *drive)
+{
+    drive->keeps_on_failure = true;
+}
+
+static bool has_failed(const struct tape_drive *drive)
+{
+    struct tape_error failure;
+    return recording_check(drive->recording, &failure) != 0;
+}
+
+void tape_buffered(struct tape_drive *drive, uint64_t *objects, uint64_t *bytes)
+{
+    commit_what_was_recorded(drive);
+    struct tally tally = has_failed(drive) ? drive->uncommitted : writer_buffered(drive->stream);
+    *objects = tally.objects;
+    *bytes = tally.bytes;
+}
+
+static int conclude(struct tape_drive *drive, int status, struct tape_result *result, struct tape_error *error)
+{
+    commit_what_was_recorded(drive);
+    return drive_conclude(drive, status, result, error);
+}
+
 /* Starts a result in which nothing is done yet. */
 static int begin(struct tape_drive *drive, uint64_t asked, struct tape_result *result, struct tape_error *error)
 {
@@ -39,7 +69,10 @@ static int conclude_motion(struct tape_drive *drive, int status, struct tape_res
 {
     if (result->sense == TAPE_SENSE_END_OF_DATA)
         result->end_of_medium = tape_early_warning(drive);
-    return drive_conclude(drive, status, result, error);
+    status = conclude(drive, status, result, error);
+    if (has_failed(drive))
+        drive->uncommitted = (struct tally){0};
+    return status;
 }
 
 static int read_object(struct tape_drive *drive, size_t wanted, bool encoded, struct tape_object *object,
@@ -110,6 +143,12 @@ int tape_space(struct tape_drive *drive, enum tape_object_kind kind, int64_t cou
     return drive_pace(drive, tape_command_space(drive, kind, count, &(struct tape_result){0}, error));
 }
 
+int tape_command_wind(struct tape_drive *drive, struct tape_result *result, struct tape_error *error)
+{
+    int status = begin(drive, 0, result, error);
+    return conclude(drive, status ? status : stream_wind(drive->stream, error), result, error);
+}
+
 int tape_tell_file(struct tape_drive *drive, uint64_t *file, struct tape_error *error)
 {
     int status = drive_check_partition(drive, tape_tell(drive).partition, error);
@@ -139,9 +178,17 @@ static int write_object(struct tape_drive *drive, const void *record, size_t siz
     if (room < cost)
         return FAIL(error, ENOSPC, "partition %u is full", tape_tell(drive).partition);
     TRY(start_writing(drive, error));
-    if (channels_admit(drive->channels, size, error))
+    if (channels_admit(drive->channels, size, error)) {
+        /* How much has reached the tape must not depend on the workers' speed. */
+        if (drive->keeps_on_failure)
+            writer_drain(drive->stream, &(struct tape_error){0});
         return recording_fail(drive->recording, error);
-    return writer_write(drive->stream, record, size, error);
+    }
+    uint64_t before = tape_tell(drive).object;
+    int status = writer_write(drive->stream, record, size, error);
+    if (tape_tell(drive).object > before)
+        tally_add(&drive->uncommitted, 1, size);
+    return status;
 }
 
 static int write_record(struct tape_drive *drive, const void *record, size_t size, struct tape_error *error)
@@ -158,7 +205,7 @@ static int conclude_writing(struct tape_drive *drive, int status, uint64_t left,
     *result = (struct tape_result){.sense = warned ? TAPE_SENSE_EARLY_WARNING : TAPE_SENSE_NONE,
                                    .end_of_medium = warned || status == -ENOSPC,
                                    .residual = (int64_t)left};
-    return drive_conclude(drive, status, result, error);
+    return conclude(drive, status, result, error);
 }
 
 int tape_command_write(struct tape_drive *drive, const void *record, size_t size, struct tape_result *result,
@@ -191,8 +238,8 @@ int tape_command_erase(struct tape_drive *drive, struct tape_result *result, str
 {
     *result = (struct tape_result){0};
     int status = check_position(drive, error);
-    return drive_conclude(drive, status || writer_at_end(drive->stream) ? status : start_writing(drive, error), result,
-                          error);
+    return conclude(drive, status || writer_at_end(drive->stream) ? status : start_writing(drive, error), result,
+                    error);
 }
 
 int tape_erase(struct tape_drive *drive, struct tape_error *error)
@@ -203,7 +250,7 @@ int tape_erase(struct tape_drive *drive, struct tape_error *error)
 int tape_command_sync(struct tape_drive *drive, struct tape_result *result, struct tape_error *error)
 {
     *result = (struct tape_result){0};
-    return drive_conclude(drive, commit_all(drive, error), result, error);
+    return conclude(drive, commit_all(drive, error), result, error);
 }
 
 int tape_sync(struct tape_drive *drive, struct tape_error *error)

@@ -40,6 +40,7 @@ int commit_image(struct tape_drive *drive, struct tape_error *error)
         return recording_fail(drive->recording, error);
     drive->memory_current = true;
     drive->memory_changed = false;
+    drive->uncommitted = (struct tally){0};
     drive->image.missing_bytes = 0;
     return 0;
 }
@@ -120,4 +121,29 @@ int commit_all(struct tape_drive *drive, struct tape_error *error)
     if (moved)
         transport_reposition(&drive->transport);
     return commit_image(drive, error);
+}
+
+/* The last data set on the tape may end in the start of a record that is lost, and has to be recorded again without it.
+ * That stands for no writing by a real drive, which leaves the tape as it is, so a healthy head does it. */
+void commit_what_was_recorded(struct tape_drive *drive)
+{
+    struct tape_error failure, error = {0};
+    if (!drive->keeps_on_failure || recording_check(drive->recording, &failure) != -PERMANENT_WRITE_ERROR)
+        return;
+    drive->keeps_on_failure = false;
+    if (!commit_is_due(drive))
+        return;
+    writer_drain(drive->stream, &failure);
+    struct tally lost = writer_buffered(drive->stream);
+    struct tape_head head = drive->head;
+    drive->head = (struct tape_head){.serial = head.serial};
+    recording_set_failure(drive->recording, &error);
+    struct partition_cell *cell = &drive->memory.partitions[stream_tell(drive->stream).partition];
+    cell->flags |= TAPE_WRITE_FAILED;
+    cell->usage.write_failures++;
+    drive->failure_committed = !writer_drop_buffered(drive->stream, &error) && !commit_all(drive, &error);
+    if (drive->failure_committed)
+        drive->uncommitted = lost;
+    recording_set_failure(drive->recording, &failure);
+    drive->head = head;
 }

@@ -19,6 +19,9 @@ int commit_all(struct tape_drive *drive, struct tape_error *error);
 /* Commits the memory and the areas as they are; every changed partition must have its EOD. */
 int commit_image(struct tape_drive *drive, struct tape_error *error);
 
+/* See tape_keep_on_failure. It does nothing unless that was asked for and the head has failed. */
+void commit_what_was_recorded(struct tape_drive *drive);
+
 /* Sets TAPE_WRITE_FAILED in the last commit, and changes nothing else of it. */
 void commit_write_failure(struct tape_drive *drive, unsigned partition);
 

@@ -266,7 +266,8 @@ static int close_cartridge(struct tape_drive *drive, struct tape_error *error)
 int tape_unload(struct tape_drive *drive, struct tape_head *head, struct tape_error *error)
 {
     int status = close_cartridge(drive, error);
-    if (status == -PERMANENT_WRITE_ERROR) {
+    commit_what_was_recorded(drive);
+    if (status == -PERMANENT_WRITE_ERROR && !drive->failure_committed) {
         reader_forget(drive->stream);
         recorder_wait(drive->recording);
         commit_write_failure(drive, stream_tell(drive->stream).partition);

@@ -36,8 +36,8 @@ static int partition(struct tape_drive *drive, const uint64_t *sizes, unsigned c
                              .initialisations = drive->memory.initialisations + 1,
                              .loads = drive->memory.loads};
     TRY(divide(drive, sizes, count, last_bytes, &divided, error));
-    stream_free(drive->stream);
-    drive->stream = stream_create(drive->recording, &drive->memory, &drive->code, drive->pool);
+    stream_reset(drive->stream);
+    drive->uncommitted = (struct tally){0};
     memory_free(&drive->memory);
     drive->memory = divided;
     drive->memory.partitions[0].flags = TAPE_OPENED;

@@ -2,7 +2,7 @@
 #ifndef TAPECORE_DRIVE_STATE_H
 #define TAPECORE_DRIVE_STATE_H
 
-#include "tapecore/stream/stream.h"
+#include "tapecore/stream/writer.h"
 
 struct tape_drive {
     struct tape_load_options options;
@@ -22,6 +22,9 @@ struct tape_drive {
     bool interrupted, opened;
     uint64_t dropped_bytes;
     const char *read_only_because;
+
+    struct tally uncommitted; /* what a write error would lose, or did */
+    bool keeps_on_failure, failure_committed;
 
     struct pool *pool;
     struct transport transport;

@@ -43,6 +43,9 @@ int recording_fail(struct recording *recording, struct tape_error *error);
 /* 0, or that reason. */
 int recording_check(const struct recording *recording, struct tape_error *error);
 
+/* Puts another reason in its place, or with a code of 0, none. */
+void recording_set_failure(struct recording *recording, const struct tape_error *failure);
+
 /* The partition's last data set if it is still being filled, else NULL. There is at most one such on the tape. */
 const struct data_set *recording_open_data_set(const struct recording *recording, unsigned partition);
 

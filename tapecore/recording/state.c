@@ -29,3 +29,8 @@ int recording_fail(struct recording *recording, struct tape_error *error)
     *error = recording->failure;
     return error_status(error);
 }
+
+void recording_set_failure(struct recording *recording, const struct tape_error *failure)
+{
+    recording->failure = *failure;
+}

@@ -11,6 +11,7 @@ struct stream {
     struct pool *pool;
 
     struct tape_position position;
+    bool uncompressed;
     struct writer *writer;
     struct reader *reader;
     struct object_codec *codecs[POOL_MAX_WORKERS + 1];

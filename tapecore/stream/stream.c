@@ -13,10 +13,16 @@ struct stream *stream_create(struct recording *recording, struct memory *memory,
     return xmemdup(&(struct stream){recording, memory, code, .pool = pool}, sizeof(struct stream));
 }
 
-void stream_free(struct stream *stream)
+void stream_reset(struct stream *stream)
 {
     writer_free(stream);
     reader_free(stream);
+    stream->position = (struct tape_position){0};
+}
+
+void stream_free(struct stream *stream)
+{
+    stream_reset(stream);
     for (size_t i = 0; i < COUNT_OF(stream->codecs); i++) {
         if (stream->codecs[i])
             object_codec_free(stream->codecs[i]);
@@ -52,6 +58,18 @@ int stream_locate(struct stream *stream, unsigned partition, uint64_t object, st
     uint64_t end = writer_objects(stream, partition);
     stream->position = (struct tape_position){partition, MIN(object, end)};
     return object <= end || object == TAPE_END ? 0 : stop_at_end(stream, result, error);
+}
+
+int stream_wind(struct stream *stream, struct tape_error *error)
+{
+    unsigned partition = stream->position.partition;
+    uint64_t number = TAPE_END;
+    if (stream->position.object < stream_directory(stream, partition)->objects)
+        TRY(catalog_find(stream->recording, partition, BY_OBJECT, stream->position.object, &(struct directory_entry){0},
+                         &number, error));
+    const struct data_set *open = recording_open_data_set(stream->recording, partition);
+    recording_seek(stream->recording, partition, open ? MIN(number, open->dsit.number) : number);
+    return 0;
 }
 
 int stream_read(struct stream *stream, bool encoded, struct tape_object *object, struct tape_result *result,

@@ -10,8 +10,14 @@ struct stream *stream_create(struct recording *recording, struct memory *memory,
                              struct pool *pool);
 void stream_free(struct stream *stream);
 
+/* Drops all that it holds of the tape, and goes to the start of partition 0. */
+void stream_reset(struct stream *stream);
+
 struct tape_position stream_tell(const struct stream *stream);
 int stream_tell_file(struct stream *stream, uint64_t *file, struct tape_error *error);
+
+/* Brings the head to the data set of the position. */
+int stream_wind(struct stream *stream, struct tape_error *error);
 
 /* These three put into `result` what stopped them, and how far short. */
 int stream_locate(struct stream *stream, unsigned partition, uint64_t object, struct tape_result *result,

@@ -16,6 +16,7 @@ struct batch {
     struct buffer records; /* each behind its size in four bytes */
     struct buffer encoded;
     uint64_t objects, cost;
+    enum tape_compression compression;
 };
 
 struct writer {
@@ -23,6 +24,9 @@ struct writer {
     struct batch batches[BATCHES];
     size_t oldest, submitted; /* the batch after the submitted ones is being filled */
     uint64_t waiting_objects, waiting_cost;
+    struct tally unpacked;   /* those that wait, and those that a failure dropped */
+    struct tally packed;     /* those that end in the data set `packed_in` */
+    uint64_t packed_in, end; /* `end` is the position after the last write */
 };
 
 static void compress_batch(struct job *job, unsigned worker)
@@ -31,8 +35,7 @@ static void compress_batch(struct job *job, unsigned worker)
     struct object_codec *codec = stream_codec(batch->stream, worker);
     for (size_t at = 0; at < batch->records.size;) {
         size_t size = load_le32(batch->records.data + at);
-        object_encode(codec, batch->stream->memory->identity.compression, batch->records.data + at + 4, size,
-                      &batch->encoded);
+        object_encode(codec, batch->compression, batch->records.data + at + 4, size, &batch->encoded);
         at += 4 + size;
     }
 }
@@ -62,6 +65,7 @@ static int pack_object(struct stream *stream, const uint8_t *bytes, struct objec
 
 static int pack_batch(struct stream *stream, const struct batch *batch, struct tape_error *error)
 {
+    struct writer *writer = stream->writer;
     TRY(recording_check(stream->recording, error));
     struct object_header header;
     for (size_t at = 0, size; at < batch->encoded.size; at += size) {
@@ -69,6 +73,12 @@ static int pack_batch(struct stream *stream, const struct batch *batch, struct t
         size = OBJECT_HEADER_BYTES + header.encoded_size;
         stream->memory->record_bytes += header.size;
         stream->memory->compressed_bytes += size;
+        uint64_t number = stream_directory(stream, writer->partition)->data_sets - 1;
+        if (number != writer->packed_in)
+            writer->packed = (struct tally){0};
+        writer->packed_in = number;
+        tally_add(&writer->packed, 1, header.size);
+        tally_add(&writer->unpacked, -1, header.size);
     }
     return 0;
 }
@@ -131,6 +141,7 @@ void writer_free(struct stream *stream)
         buffer_free(&writer->batches[i].encoded);
     }
     free(writer);
+    stream->writer = NULL;
 }
 
 /* As opposed to one that only this drive, or only for the moment, cannot read. */
@@ -181,6 +192,7 @@ static int discard_from_position(struct stream *stream, struct tape_error *error
     uint32_t access_point = 0;
     TRY(save_prefix(stream, stream->position.object, number, &entry, &prefix, &access_point, error));
     reader_forget(stream);
+    stream->writer->packed = (struct tally){0};
     int status = recording_cut(stream->recording, partition, number, &entry, error);
     if (!status && prefix.size)
         status = restore_prefix(stream, &prefix, access_point, error);
@@ -195,6 +207,7 @@ int writer_start(struct stream *stream, struct tape_error *error)
     if (stream->writer->partition != stream->position.partition) {
         TRY(writer_flush(stream, error));
         stream->writer->partition = stream->position.partition;
+        stream->writer->packed = (struct tally){0};
         recording_next_pass(stream->recording);
     }
     if (writer_at_end(stream))
@@ -207,7 +220,11 @@ int writer_write(struct stream *stream, const void *record, size_t size, struct 
 {
     uint64_t cost = object_bound(size);
     struct writer *writer = stream->writer;
+    enum tape_compression compression = stream->uncompressed ? TAPE_UNCOMPRESSED : stream->memory->identity.compression;
+    if (filling_batch(writer)->objects && filling_batch(writer)->compression != compression)
+        TRY(writer_drain(stream, error));
     struct batch *batch = filling_batch(writer);
+    batch->compression = compression;
     buffer_reserve(&batch->records, 4 + size + OBJECT_SLACK);
     put_uint(&batch->records, size, 4);
     put_bytes(&batch->records, record, size);
@@ -215,13 +232,41 @@ int writer_write(struct stream *stream, const void *record, size_t size, struct 
     batch->cost += cost;
     writer->waiting_objects++;
     writer->waiting_cost += cost;
-    stream->position.object++;
+    tally_add(&writer->unpacked, 1, size);
+    writer->end = ++stream->position.object;
     if (batch->records.size >= BATCH_BYTES)
         submit_batch(stream);
     while (writer->submitted && (writer->submitted == BATCHES || writer->waiting_cost > MAX_WAITING_BYTES ||
                                  job_done(&writer->batches[writer->oldest].job)))
         TRY(pack_oldest(stream, error));
     return 0;
+}
+
+void writer_set_compression(struct stream *stream, bool enabled)
+{
+    stream->uncompressed = !enabled;
+}
+
+struct tally writer_buffered(const struct stream *stream)
+{
+    const struct writer *writer = stream->writer;
+    if (!writer)
+        return (struct tally){0};
+    const struct data_set *open = recording_open_data_set(stream->recording, writer->partition);
+    struct tally packed = open && open->dsit.number == writer->packed_in ? writer->packed : (struct tally){0};
+    return (struct tally){packed.objects + writer->unpacked.objects, packed.bytes + writer->unpacked.bytes};
+}
+
+int writer_drop_buffered(struct stream *stream, struct tape_error *error)
+{
+    uint64_t buffered = writer_buffered(stream).objects;
+    if (!buffered)
+        return 0;
+    struct tape_position position = stream->position;
+    stream->position = (struct tape_position){stream->writer->partition, stream->writer->end - buffered};
+    int status = writer_at_end(stream) ? 0 : discard_from_position(stream, error);
+    stream->position = position;
+    return status;
 }
 
 static uint64_t room_now(const struct stream *stream, unsigned partition)

@@ -4,7 +4,18 @@
 
 #include "tapecore/stream/stream.h"
 
+struct tally {
+    uint64_t objects, bytes;
+};
+
+static inline void tally_add(struct tally *tally, int sign, uint64_t size)
+{
+    tally->objects += (uint64_t)sign;
+    tally->bytes += (uint64_t)sign * size;
+}
+
 void writer_free(struct stream *stream);
+void writer_set_compression(struct stream *stream, bool enabled);
 
 /* With those that wait for compression. */
 uint64_t writer_objects(const struct stream *stream, unsigned partition);
@@ -27,5 +38,11 @@ int writer_drain(struct stream *stream, struct tape_error *error);
 
 /* Also pads and records the open data set. */
 int writer_flush(struct stream *stream, struct tape_error *error);
+
+/* What was written and is not yet wholly in recorded data sets. */
+struct tally writer_buffered(const struct stream *stream);
+
+/* Ends the writer's partition in front of all that. Nothing may be waiting. */
+int writer_drop_buffered(struct stream *stream, struct tape_error *error);
 
 #endif

@@ -228,7 +228,7 @@ static void data_sets_with_rewrites_are_repaired(void **state)
 static void a_lost_fid_is_written_again(void **state)
 {
     struct rig *rig = *state;
-    make_tape(rig, (struct tape_blank){.write_once = true});
+    make_tape(rig, (struct tape_blank){0});
     rig_ruin_fid(rig);
     OK(rig_load(rig));
     assert_true(survive_and_repair(rig).system_area_damaged);
