@@ -58,3 +58,5 @@ if get_option('library') and not get_option('fuzz')
   import('pkgconfig').generate(name: 'tapecore', description: 'An emulated tape drive and cartridge',
     libraries: ['-L${libdir}', '-ltapecore'], install_dir: get_option('libdir') / 'pkgconfig')
 endif
+
+subdir('scsi')

@@ -5,6 +5,7 @@ else
   subdir('unit/support')
   subdir('unit/codec')
   subdir('unit/drive')
+  subdir('unit/scsi')
   subdir('unit/index')
   subdir('unit/volume')
   subdir('benchmarks')

@@ -17,8 +17,8 @@ struct scsi_drive_options {
 int scsi_drive_open(struct tape_storage *storage, const struct scsi_drive_options *options, struct scsi_unit **unit,
                     struct tape_error *error);
 
-/* Unloads, and frees the unit whatever the result. Its nexuses must be closed. `head`, unless NULL, receives the drive's
- * non-volatile data. */
+/* Unloads, and frees the unit whatever the result. Its nexuses must be closed. `head`, unless NULL, receives the
+ * drive's non-volatile data. */
 int scsi_drive_close(struct scsi_unit *unit, struct tape_head *head, struct tape_error *error);
 
 /* As tape_get_head and tape_set_head, with or without a cartridge. */

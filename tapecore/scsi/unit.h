@@ -29,7 +29,7 @@ struct scsi_result {
     enum scsi_status status;
     uint8_t sense[SCSI_MAX_SENSE];
     size_t sense_size;   /* 0 unless the status is SCSI_CHECK_CONDITION */
-    const uint8_t *data; /* the data-in, cut to what the CDB asks for; valid until the next call on the unit */
+    const uint8_t *data; /* the data-in, cut to what the CDB asks for; valid until the next command on the unit */
     size_t size;         /* a read that ends in SCSI_CHECK_CONDITION may have data too */
     double wait_s;       /* emulated seconds until a real device would reply */
     const char *cause;   /* of a failure, in the emulation's own words, or NULL; valid as long as `data` */

@@ -1,0 +1,227 @@
+/* The drive unit's life, and its time. The emulation does a command's work at once; what is left is a backlog of
+ * motion, which either the reply or the next command that needs the tape waits for. */
+#include "tapecore/base/fail.h"
+#include "tapecore/scsi/medium.h"
+#include "tapecore/scsi/nexus.h"
+#include "tapecore/scsi/reservations.h"
+#include "tapecore/scsi/spc.h"
+#include "tapecore/scsi/ssc.h"
+
+#include <math.h>
+#include <stdio.h>
+
+#define SEQUENTIAL_ACCESS 0x01
+
+static struct sense state(const struct scsi_unit *unit, bool polled)
+{
+    const struct drive_unit *drive = drive_of(unit);
+    if (drive->activity && drive->backlog_s > 0) {
+        bool named = polled || drive->activity == SENSE_BECOMING_READY;
+        return (struct sense){.code = named ? drive->activity : SENSE_BUSY,
+                              .specific = PROGRESS((1 - drive->backlog_s / drive->activity_s) * UINT16_MAX)};
+    }
+    return (struct sense){.code = drive->tape ? 0 : drive->held ? SENSE_NEEDS_LOAD : SENSE_NO_MEDIUM};
+}
+
+static void wait_for_backlog(struct drive_unit *drive, struct scsi_result *result)
+{
+    drive_charge(drive);
+    result->wait_s += drive->backlog_s;
+    drive->backlog_s = 0;
+}
+
+static void leave_running(struct task *task)
+{
+    struct drive_unit *drive = drive_of(task->unit);
+    drive_charge(drive);
+    drive->activity_s = drive->backlog_s;
+    if (!task_failed(task))
+        return;
+    task->nexus->deferred = sense_decode(task->result->sense);
+    task->nexus->deferred.deferred = true;
+    task->result->status = SCSI_GOOD;
+    task->result->sense_size = 0;
+}
+
+static void run(struct task *task)
+{
+    struct drive_unit *drive = drive_of(task->unit);
+    unsigned flags = task->operation->flags;
+    if (drive->options.pace <= 0)
+        drive->backlog_s = 0;
+    if (flags & NEEDS_MEDIUM && !drive->tape) {
+        task_fail(task, drive->held ? SENSE_NEEDS_LOAD : SENSE_NO_MEDIUM);
+        return;
+    }
+    drive->immediate = false;
+    if (flags & FLUSHES && drive->tape)
+        medium_flush_for(task, false);
+    if (flags & WAITS) {
+        wait_for_backlog(drive, task->result);
+        drive->activity = 0;
+    }
+    if (!task_failed(task))
+        task->operation->run(task);
+    if (drive->immediate)
+        leave_running(task);
+    else if (flags & WAITS)
+        wait_for_backlog(drive, task->result);
+}
+
+/* If the nexus that wrote is gone, all who are left hear of a failure. */
+static void flush_unasked(struct drive_unit *drive)
+{
+    struct tape_result result;
+    int status = drive->tape ? medium_flush(drive, &result) : 0;
+    drive_charge(drive);
+    drive->activity_s = MAX(drive->activity_s, drive->backlog_s);
+    if (!status)
+        return;
+    notify(&drive->options.notifier, "%s", drive->unit.error.message);
+    struct sense sense = drive_sense(drive, status, &result);
+    sense.deferred = true;
+    bool writer_is_here = false;
+    for (struct scsi_nexus *nexus = drive->unit.nexuses; nexus; nexus = nexus->next)
+        writer_is_here |= nexus == drive->writer && nexus->opens;
+    for (struct scsi_nexus *nexus = drive->unit.nexuses; nexus; nexus = nexus->next)
+        if (nexus == drive->writer || !writer_is_here)
+            nexus->deferred = sense;
+}
+
+static double idle(struct scsi_unit *unit, double seconds)
+{
+    struct drive_unit *drive = drive_of(unit);
+    double delay_s = drive->settings.write_delay_ds / 10.0;
+    drive->backlog_s = drive->options.pace > 0 ? MAX(drive->backlog_s - seconds / drive->options.pace, 0) : 0;
+    drive->idle_s += seconds;
+    if (!drive->tape || !drive->unflushed || drive->write_failed || !drive->settings.write_delay_ds)
+        return INFINITY;
+    if (drive->idle_s < delay_s)
+        return delay_s - drive->idle_s;
+    flush_unasked(drive);
+    return INFINITY;
+}
+
+/* The position stays, as on a drive with a serial interface. So does append-only mode, which is a guard. */
+static void reset(struct scsi_unit *unit)
+{
+    struct drive_unit *drive = drive_of(unit);
+    bool append_only = drive->settings.append_only;
+    flush_unasked(drive);
+    drive->settings = DEFAULT_SETTINGS;
+    drive->settings.append_only = append_only;
+    drive->selected.count = 0;
+    drive->allowance = ALLOW_NOTHING;
+    if (drive->tape)
+        tape_set_compression(drive->tape, drive->settings.compression);
+}
+
+static void put_capabilities(const struct scsi_unit *unit, struct buffer *to)
+{
+    const uint8_t write_once = 1;
+    (void)unit;
+    put_bytes(to, (uint8_t[2]){write_once}, 2);
+}
+
+static void put_makers_serial(const struct scsi_unit *unit, struct buffer *to)
+{
+    put_text(to, unit->serial);
+}
+
+static void put_protection_methods(const struct scsi_unit *unit, struct buffer *to)
+{
+    for (unsigned method = UNPROTECTED; method <= drive_of(unit)->generation->best_protection; method++)
+        put_bytes(to,
+                  (uint8_t[8]){7, (uint8_t)method, method ? PROTECTION_BYTES : 0,
+                               method ? PROTECT_WRITES | PROTECT_READS : 0},
+                  8);
+}
+
+static const struct model drive_model = {
+    .device_type = SEQUENTIAL_ACCESS,
+    .sets = (const struct operation *const[]){ssc_transfer_operations, ssc_position_operations, ssc_medium_operations,
+                                              spc_operations, mode_operations, log_operations, attribute_operations,
+                                              reservation_operations, NULL},
+    .vpd_pages =
+        (const struct vpd_page[]){
+            {0xb0, put_capabilities}, {0xb1, put_makers_serial}, {0xb5, put_protection_methods}, {0}},
+    .modes = &drive_modes,
+    .logs = &drive_logs,
+    .data_out_size = ssc_data_out_size,
+    .run = run,
+    .state = state,
+    .reset = reset,
+    .idle = idle,
+};
+
+/* Two drives with one serial number are one drive to a host, so a head without any borrows the cartridge's. */
+static void take_identity(struct drive_unit *drive)
+{
+    struct tape_cartridge_status cartridge = drive_cartridge(drive);
+    const struct generation *generation = drive->generation = generation_of(cartridge.type);
+    drive->unit.identity = (struct identity_strings){generation->vendor, generation->product, generation->revision,
+                                                     generation->version, generation->best_protection != UNPROTECTED};
+    snprintf(drive->unit.serial, sizeof drive->unit.serial, "%0*ju", SERIAL_DIGITS,
+             (uintmax_t)(drive->head.serial ? drive->head.serial : cartridge.media_id) % 10000000000);
+}
+
+/* Only reelfs reads its journal, and other LTFS software would go by the index before it. */
+static void warn_of_journal(const struct drive_unit *drive)
+{
+    uint8_t bookmark[TAPE_MAX_BOOKMARK];
+    if (drive_cartridge(drive).interrupted &&
+        !tape_get_bookmark(drive->tape, TAPE_BOOKMARK_IN_MEMORY, bookmark, &(size_t){0}, &(struct tape_error){0}))
+        notify(&drive->options.notifier, "the volume was not unmounted, and a host may not see its last changes; "
+                                         "'reelfs check --repair' puts them in the index");
+}
+
+int scsi_drive_open(struct tape_storage *storage, const struct scsi_drive_options *options, struct scsi_unit **unit,
+                    struct tape_error *error)
+{
+    struct drive_unit *drive = xcalloc(1, sizeof *drive);
+    drive->unit.model = &drive_model;
+    drive->options = *options;
+    drive->options.head = NULL;
+    drive->storage = storage;
+    drive->settings = DEFAULT_SETTINGS;
+    if (options->head)
+        drive->head = *options->head;
+    record_crc_init(&drive->crc);
+    int status = medium_load(drive);
+    *unit = status ? NULL : &drive->unit;
+    if (status) {
+        *error = drive->unit.error;
+        free(drive);
+        return status;
+    }
+    take_identity(drive);
+    warn_of_journal(drive);
+    drive->clock_s = tape_clock(drive->tape);
+    return 0;
+}
+
+int scsi_drive_close(struct scsi_unit *unit, struct tape_head *head, struct tape_error *error)
+{
+    struct drive_unit *drive = drive_of(unit);
+    int status = drive->tape ? medium_unload(drive) : 0;
+    if (status)
+        *error = unit->error;
+    if (head)
+        *head = drive->head;
+    unit_free(unit);
+    free(drive);
+    return status;
+}
+
+void scsi_drive_get_head(const struct scsi_unit *unit, struct tape_head *head)
+{
+    *head = drive_head(drive_of(unit));
+}
+
+void scsi_drive_set_head(struct scsi_unit *unit, const struct tape_head *head)
+{
+    struct drive_unit *drive = drive_of(unit);
+    drive->head = *head;
+    if (drive->tape)
+        tape_set_head(drive->tape, head);
+}

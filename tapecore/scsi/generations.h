@@ -1,0 +1,27 @@
+/* What a drive of each generation calls itself and its cartridges. The makers' names are here only because software
+ * accepts no drive that it does not know. */
+#ifndef TAPECORE_SCSI_GENERATIONS_H
+#define TAPECORE_SCSI_GENERATIONS_H
+
+#include "tapecore/cartridge.h"
+#include "tapecore/scsi/device.h"
+#include "tapecore/scsi/protection.h"
+
+#define DENSITY_ORGANIZATION "LTO-CVE"
+#define TAPE_WIDTH_TENTHS_MM 127
+
+struct generation {
+    const char *type; /* as tape_type_named takes it */
+    const char *vendor, *product, *revision;
+    uint8_t version, medium_type, density;
+    uint16_t bits_per_mm;
+    const char *density_name;
+    enum protection best_protection; /* it has all up to this one */
+};
+
+/* NULL for a type that holds no data. */
+const struct generation *generation_of(const struct tape_type *type);
+
+uint8_t generation_medium_type(const struct generation *generation, bool write_once);
+
+#endif
