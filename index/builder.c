@@ -1,33 +1,57 @@
+/* Why the result is a sound tree that holds all that the XML says:
+ *
+ * - An entry's facts may come in any order, so it stays a statement until its end tag, and only then gets its name and
+ *   enters its parent. The statements are the path from the root. Each entry is thus added once, to the directory whose
+ *   element holds it, and no XML can make a ring or a directory with two parents.
+ * - Items are keyed by UID, so a UID that is missing or taken would merge two files. The entry then gets a provisional
+ *   one, from MAX_UID up, where no stated one lies. So does a directory whose <fileuid> comes after its first entry.
+ *   Only at the end is the highest stated UID known, and builder_finish renumbers in one pass.
+ * - A name that is taken gets a number, so no entry replaces another.
+ * - Two names become one inode only if they agree in all that the inode holds, so the second loses nothing.
+ * - Where the tree cannot hold a thing as it was stated, the header gets a remark.
+ *
+ * Each entry, extent and attribute costs a few operations on the B-tree, whatever its name or number. */
 #include "index/builder.h"
 
 #include "index/keys.h"
 #include "index/names.h"
-#include "index/timestamp.h"
-#include "index/uid_map.h"
 #include "tapecore/base/fail.h"
+
+/* A file UID and an inode number are the same, except among hard links. These are the values of `link_uids`. */
+enum link_uid {
+    NAME_HAS_IT = 1,
+    ONLY_INODE_HAS_IT,
+};
 
 void builder_free(struct builder *builder)
 {
-    for (struct draft *draft = builder->drafts; draft && draft < builder->drafts + builder->allocated; draft++) {
-        struct buffer *buffers[] = {&draft->name,        &draft->real_name, &draft->target,
-                                    &draft->real_target, &draft->unknown,   &draft->xattrs};
-        for (size_t i = 0; i < COUNT_OF(buffers); i++)
-            buffer_free(buffers[i]);
-        free(draft->extents);
-    }
-    free(builder->drafts);
+    for (size_t i = 0; i < builder->allocated; i++)
+        statement_free(&builder->statements[i]);
+    free(builder->statements);
     free(builder->late_uids);
+    uid_map_free(&builder->link_uids);
 }
 
-struct draft *builder_draft(struct builder *builder)
+struct statement *builder_statement(struct builder *builder)
 {
-    return &builder->drafts[builder->depth - 1];
+    return &builder->statements[builder->depth - 1];
 }
 
-static bool is_taken(struct tree *tree, uint64_t uid)
+static bool is_inode_taken(const struct builder *builder, uint64_t uid)
 {
     struct inode inode;
-    return uid <= ROOT_UID || tree_get_inode(tree, uid, &inode);
+    return uid <= ROOT_UID || tree_get_inode(builder->tree, uid, &inode);
+}
+
+static bool is_file_uid_taken(const struct builder *builder, uint64_t uid)
+{
+    uint64_t use = uid_map_get(&builder->link_uids, uid);
+    return use ? use == NAME_HAS_IT : is_inode_taken(builder, uid);
+}
+
+static bool is_unused(const struct builder *builder, uint64_t uid)
+{
+    return !uid_map_get(&builder->link_uids, uid) && !is_inode_taken(builder, uid);
 }
 
 static uint64_t provisional_uid(struct builder *builder)
@@ -37,14 +61,15 @@ static uint64_t provisional_uid(struct builder *builder)
 }
 
 /* A directory needs its UID before its entries, and is put at once so that none of them takes it. */
-static void settle_directory(struct builder *builder, struct draft *draft)
+static void settle_directory(struct builder *builder, struct statement *statement)
 {
-    if (draft->inode.uid)
+    if (statement->inode.uid)
         return;
-    draft->inode.uid = draft == builder->drafts                   ? ROOT_UID
-                       : is_taken(builder->tree, draft->file_uid) ? provisional_uid(builder)
-                                                                  : draft->file_uid;
-    tree_put_inode(builder->tree, &(struct inode){.uid = draft->inode.uid, .mode = S_IFDIR});
+    if (statement == builder->statements)
+        statement->inode.uid = ROOT_UID;
+    else
+        statement->inode.uid = is_unused(builder, statement->file_uid) ? statement->file_uid : provisional_uid(builder);
+    tree_put_inode(builder->tree, &(struct inode){.uid = statement->inode.uid, .mode = S_IFDIR});
 }
 
 int builder_open(struct builder *builder, bool is_directory, struct tape_error *error)
@@ -54,235 +79,136 @@ int builder_open(struct builder *builder, bool is_directory, struct tape_error *
     if (builder->entries++ > MAX_ENTRIES)
         return FAIL(error, EBADMSG, "it has more than the limit of %ju files and directories", (uintmax_t)MAX_ENTRIES);
     if (builder->depth)
-        settle_directory(builder, builder_draft(builder));
+        settle_directory(builder, builder_statement(builder));
     if (builder->depth++ == builder->allocated)
-        builder->drafts = array_grow(builder->drafts, builder->allocated++, sizeof *builder->drafts);
-    struct draft *draft = builder_draft(builder);
-    draft->inode = (struct inode){.links = is_directory ? 2 : 1};
-    draft->file_uid = draft->linked_uid = draft->extent_count = 0;
-    draft->is_directory = is_directory;
-    draft->read_only = draft->has_name = false;
-    draft->name.size = draft->real_name.size = draft->target.size = draft->real_target.size = draft->unknown.size =
-        draft->xattrs.size = 0;
+        builder->statements = array_grow(builder->statements, builder->allocated++, sizeof *builder->statements);
+    statement_reset(builder_statement(builder), is_directory);
     return 0;
 }
 
-/* Numbers with a space between them; false unless there are `least` to `most`. */
-static bool parse_numbers(const struct buffer *value, int first_base, uint64_t *numbers, size_t least, size_t most)
+/* What cannot be a step of a path keeps its percent-encoded form. */
+static void put_usable_name(struct buffer *to, struct buffer *name)
 {
-    char text[80] = {0}, *at = text;
-    if (!value->size || value->size >= sizeof text)
-        return false;
-    memcpy(text, value->data, value->size);
-    size_t count = 0;
-    for (; count < most && *at >= '0' && *at <= '7' + 2 * (count || first_base == 10); count++, at += *at == ' ')
-        numbers[count] = strtoull(at, &at, count ? 10 : first_base);
-    return count >= least && !*at;
-}
-
-static bool take_own_xattr(struct draft *draft, const char *key, const struct buffer *value)
-{
-    uint64_t numbers[4] = {0};
-    if (strcmp(key, KEY_POSIX) == 0 && parse_numbers(value, 8, numbers, 3, 4)) {
-        draft->inode.posix = true;
-        draft->inode.mode = numbers[0] & 0177777;
-        draft->inode.owner = (uint32_t)numbers[1];
-        draft->inode.group = (uint32_t)numbers[2];
-        draft->inode.device = numbers[3];
-    } else if (strcmp(key, KEY_INODE) == 0 && parse_numbers(value, 10, numbers, 1, 1) && numbers[0] < MAX_UID / 2) {
-        draft->linked_uid = numbers[0];
-    } else if (strcmp(key, KEY_NAME) == 0 || strcmp(key, KEY_TARGET) == 0) {
-        buffer_set(strcmp(key, KEY_NAME) == 0 ? &draft->real_name : &draft->real_target, value->data, value->size);
-    } else {
-        return false;
-    }
-    return true;
-}
-
-int builder_add_xattr(struct builder *builder, const char *key, const struct buffer *value, struct tape_error *error)
-{
-    struct draft *draft = builder_draft(builder);
-    if (take_own_xattr(draft, key, value))
-        return 0;
-    struct cursor bytes = cursor_over(value->data, value->size);
-    const uint8_t *name_end = starts_with(key, KEY_XATTR) && bytes.left ? memchr(bytes.at, 0, bytes.left) : NULL;
-    char *name = name_end && name_end > bytes.at
-                     ? xstrdup((const char *)take_bytes(&bytes, (uint64_t)(name_end - bytes.at) + 1).at)
-                     : xasprintf(USER_PREFIX "%s", key);
-    bool fits = strlen(name) <= MAX_NAME_BYTES && bytes.left <= MAX_XATTR_BYTES;
-    if (fits) {
-        put_blob(&draft->xattrs, name, strlen(name) + 1);
-        put_blob(&draft->xattrs, bytes.at, bytes.left);
-    }
-    free(name);
-    return fits ? 0
-                : FAIL(error, EBADMSG, "attribute '%.40s' is past the limits of %zu bytes of name and %zu of value",
-                       key, MAX_NAME_BYTES, MAX_XATTR_BYTES);
-}
-
-/* The attribute counts only while the XML's text is still its alias: other software may have changed that. */
-static void prefer_real(struct buffer *text, struct buffer *real, bool is_target)
-{
-    if (!real->size || memchr(real->data, 0, real->size))
-        return;
-    struct buffer alias = {0};
-    if (is_target) {
-        put_target_alias(&alias, buffer_text(real));
-    } else {
-        put_alias(&alias, buffer_text(real), ALIAS_CHARACTERS);
-        put_byte(&alias, '~');
-    }
-    if (starts_with(buffer_text(text), buffer_text(&alias)) && (!is_target || text->size == alias.size))
-        buffer_set(text, real->data, real->size);
-    buffer_free(&alias);
-}
-
-/* What cannot be a step of a path keeps its percent-encoded form, and a name that is taken gets a number. */
-static int choose_name(struct builder *builder, struct draft *draft, uint64_t directory, char *name,
-                       struct tape_error *error)
-{
-    if (!draft->has_name)
-        return FAIL(error, EBADMSG, "a <%s> has no <name>", draft->is_directory ? "directory" : "file");
-    prefer_real(&draft->name, &draft->real_name, false);
-    struct buffer *safe = &draft->real_name;
-    bool only_dots = strspn(buffer_text(&draft->name), ".") == draft->name.size && draft->name.size <= 2;
-    buffer_set(safe, "%00", draft->name.size ? 0 : 3);
-    for (size_t i = 0; i < draft->name.size; i++) {
-        uint8_t byte = draft->name.data[i];
+    bool only_dots = strspn(buffer_text(name), ".") == name->size && name->size <= 2;
+    if (!name->size)
+        put_text(to, "%00");
+    for (size_t i = 0; i < name->size; i++) {
+        uint8_t byte = name->data[i];
         if (only_dots || byte == '/' || !byte)
-            put_format(safe, "%%%02X", byte);
+            put_format(to, "%%%02X", byte);
         else
-            put_byte(safe, byte);
+            put_byte(to, byte);
     }
+}
+
+/* No two entries of a directory try the same number, so each name that is in the way costs one try in all. In an
+ * increment the numbers have one width, so that the statements of a name sort in their order. */
+static void number_name(struct builder *builder, uint64_t directory, struct buffer *name)
+{
+    size_t stem = MIN(name->size, MAX_NAME_BYTES - NUMBER_SUFFIX_BYTES);
+    int width = builder->tree->header.incremental ? 9 : 0;
+    uint64_t number = builder->entries;
     struct entry rival;
-    size_t stem = safe->size;
-    for (uint64_t number = builder->entries; tree_find_entry(builder->tree, directory, buffer_text(safe), &rival);
-         number += MAX_ENTRIES) {
-        safe->size = stem;
-        put_format(safe, "~%ju", (uintmax_t)number);
-        draft->inode.stated |= STATED_AGAIN;
-    }
-    if (safe->size > MAX_NAME_BYTES)
-        return FAIL(error, EBADMSG, "a name is longer than the limit of %zu bytes", MAX_NAME_BYTES);
-    memcpy(name, buffer_text(safe), safe->size + 1);
-    return 0;
+    do {
+        name->size = stem;
+        put_format(name, "~%0*ju", width, (uintmax_t)number);
+        number += MAX_ENTRIES;
+    } while (tree_find_entry(builder->tree, directory, buffer_text(name), &rival));
 }
 
-/* Other software changes the read-only flag and the contents without knowing our attribute, so those have the say. */
-static uint32_t mode_of(const struct draft *draft)
+static void choose_name(struct builder *builder, struct statement *statement, uint64_t directory, struct entry *entry)
 {
-    uint32_t type = draft->is_directory  ? S_IFDIR
-                    : draft->target.size ? S_IFLNK
-                                         : S_IFREG,
-             claimed = draft->inode.mode & S_IFMT;
-    if (type == S_IFREG && !draft->inode.size &&
-        (claimed == S_IFIFO || claimed == S_IFSOCK || claimed == S_IFCHR || claimed == S_IFBLK))
-        type = claimed;
-    uint32_t permissions = draft->inode.posix ? draft->inode.mode & 07777 : type == S_IFREG ? 0644 : 0755;
-    if (type == S_IFLNK)
-        return type | 0777;
-    if (draft->read_only)
-        return type | (permissions & ~0222U);
-    return type | permissions | (permissions & 0222 ? 0 : 0200);
+    struct index_header *header = &builder->tree->header;
+    struct buffer *name = &statement->real_name;
+    struct entry rival;
+    name->size = 0;
+    put_usable_name(name, &statement->name);
+    bool changed = name->size != statement->name.size;
+    bool taken = tree_find_entry(builder->tree, directory, buffer_text(name), &rival);
+    if (changed || (taken && !header->incremental))
+        remarks_add(&header->remarks, REMARK_RENAMED, "name", buffer_text(name));
+    if (taken && header->incremental) {
+        statement->inode.stated |= STATED_AGAIN;
+        put_blob(&statement->xattrs, STATED_NAME, sizeof STATED_NAME);
+        put_blob(&statement->xattrs, name->data, name->size);
+    }
+    if (taken || name->size > MAX_NAME_BYTES)
+        number_name(builder, directory, name);
+    memcpy(entry->name, buffer_text(name), name->size + 1);
 }
 
-/* Two names are one file only while they still say the same. */
-static bool is_same_file(struct tree *tree, struct draft *draft, const struct inode *other)
-{
-    const struct inode *inode = &draft->inode;
-    if (inode->mode != other->mode || inode->size != other->size ||
-        !timestamp_equal(inode->modified, other->modified) || !timestamp_equal(inode->changed, other->changed))
-        return false;
-    uint64_t stored = 0;
-    for (const struct extent *extent = draft->extents; extent && extent < draft->extents + draft->extent_count;
-         stored += extent++->size) {
-        struct extent found;
-        if (!tree_next_extent(tree, other->uid, extent->file_offset, &found) ||
-            found.file_offset != extent->file_offset || found.size != extent->size ||
-            found.start.block != extent->start.block || found.start.partition != extent->start.partition ||
-            found.byte_offset != extent->byte_offset)
-            return false;
-    }
-    char target[MAX_TARGET_BYTES + 1];
-    tree_get_target(tree, other->uid, target);
-    return stored == other->stored_bytes && strcmp(target, buffer_text(&draft->target)) == 0;
-}
-
-static void put_draft(struct builder *builder, struct draft *draft)
-{
-    struct tree *tree = builder->tree;
-    struct inode *inode = &draft->inode;
-    uint64_t end = tree->header.incremental && !(inode->stated & STATED_LENGTH) ? MAX_FILE_SIZE : inode->size;
-    if (S_ISLNK(inode->mode))
-        tree_set_target(tree, inode, buffer_text(&draft->target));
-    tree_set_unknown(tree, inode, inode->uid, cursor_over(draft->unknown.data, draft->unknown.size));
-    for (struct cursor xattrs = cursor_over(draft->xattrs.data, draft->xattrs.size); xattrs.left;) {
-        const char *name = (const char *)take_blob(&xattrs).at;
-        tree_set_xattr(tree, inode, name, take_blob(&xattrs));
-    }
-    for (size_t i = 0; S_ISREG(inode->mode) && i < draft->extent_count; i++) {
-        struct extent extent = draft->extents[i];
-        extent.size = MIN(extent.size, end - MIN(end, extent.file_offset));
-        if (extent.size)
-            tree_put_extent(tree, inode, extent);
-    }
-    if (!tree->header.incremental)
-        inode->stated = 0;
-    tree_put_inode(tree, inode);
-}
-
-static void place_file(struct builder *builder, struct draft *draft, struct entry *entry)
+static bool join_hard_link(struct builder *builder, struct statement *statement)
 {
     struct tree *tree = builder->tree;
     struct inode other;
-    entry->uid = draft->file_uid;
-    if (!tree->header.incremental && tree_get_inode(tree, draft->linked_uid, &other) && other.links < UINT32_MAX &&
-        is_same_file(tree, draft, &other)) {
-        other.links++;
-        tree_put_inode(tree, &other);
-        entry->inode = other.uid;
+    if (tree->header.incremental || !tree_get_inode(tree, statement->linked_uid, &other) || other.links == UINT32_MAX ||
+        !statement_matches(statement, tree, &other))
+        return false;
+    other.links++;
+    tree_put_inode(tree, &other);
+    statement->inode.uid = other.uid;
+    return true;
+}
+
+static void make_file_inode(struct builder *builder, struct statement *statement)
+{
+    if (!is_inode_taken(builder, statement->linked_uid)) {
+        statement->inode.uid = statement->linked_uid;
+        if (!uid_map_get(&builder->link_uids, statement->linked_uid))
+            uid_map_set(&builder->link_uids, statement->linked_uid, ONLY_INODE_HAS_IT);
     } else {
-        entry->inode = !is_taken(tree, draft->linked_uid) ? draft->linked_uid
-                       : !is_taken(tree, draft->file_uid) ? draft->file_uid
-                                                          : provisional_uid(builder);
-        draft->inode.uid = entry->inode;
-        put_draft(builder, draft);
+        statement->inode.uid = is_unused(builder, statement->file_uid) ? statement->file_uid : provisional_uid(builder);
     }
-    if (entry->uid <= ROOT_UID || (entry->inode >= MAX_UID && !draft->linked_uid))
-        entry->uid = entry->inode >= MAX_UID ? entry->inode : provisional_uid(builder);
+    statement_put(statement, builder->tree);
+}
+
+static void place_file(struct builder *builder, struct statement *statement, struct entry *entry)
+{
+    bool keeps_uid = statement->linked_uid && !is_file_uid_taken(builder, statement->file_uid);
+    if (!join_hard_link(builder, statement))
+        make_file_inode(builder, statement);
+    entry->inode = statement->inode.uid;
+    if (keeps_uid) {
+        entry->uid = statement->file_uid;
+        uid_map_set(&builder->link_uids, entry->uid, NAME_HAS_IT);
+    } else {
+        entry->uid = entry->inode == statement->linked_uid ? provisional_uid(builder) : entry->inode;
+    }
+}
+
+static void place_directory(struct builder *builder, struct statement *statement, uint64_t parent, struct entry *entry)
+{
+    settle_directory(builder, statement);
+    entry->inode = entry->uid = statement->inode.uid;
+    statement->inode.parent = parent;
+    statement_put(statement, builder->tree);
 }
 
 int builder_close(struct builder *builder, struct tape_error *error)
 {
     struct tree *tree = builder->tree;
-    struct draft *draft = builder_draft(builder), *parent = builder->depth > 1 ? draft - 1 : NULL;
-    prefer_real(&draft->target, &draft->real_target, true);
-    if (draft->target.size > MAX_TARGET_BYTES || strlen(buffer_text(&draft->target)) != draft->target.size)
-        return FAIL(error, EBADMSG, "a link's target has a zero byte, or is longer than the limit of %zu bytes",
-                    MAX_TARGET_BYTES);
-    draft->inode.mode = mode_of(draft);
-    draft->inode.size = S_ISLNK(draft->inode.mode) ? draft->target.size : draft->is_directory ? 0 : draft->inode.size;
-    tree->header.highest_uid = MAX(tree->header.highest_uid, MAX(draft->file_uid, draft->linked_uid));
+    struct statement *statement = builder_statement(builder), *parent = builder->depth > 1 ? statement - 1 : NULL;
+    if (parent && !statement->has_name)
+        return FAIL(error, EBADMSG, "a <%s> has no <name>", statement->is_directory ? "directory" : "file");
+    TRY(statement_complete(statement, error));
+    tree->header.highest_uid = MAX(tree->header.highest_uid, MAX(statement->file_uid, statement->linked_uid));
 
-    struct entry entry = {.type = draft->inode.mode & S_IFMT};
+    struct entry entry = {.type = statement->inode.mode & S_IFMT};
     if (parent)
-        TRY(choose_name(builder, draft, parent->inode.uid, entry.name, error));
+        choose_name(builder, statement, parent->inode.uid, &entry);
     else
-        header_set_text(&tree->header.name, buffer_text(&draft->name));
-    if (draft->is_directory) {
-        settle_directory(builder, draft);
-        entry.inode = entry.uid = draft->inode.uid;
-        if (entry.uid >= MAX_UID)
-            builder->late_uids[entry.uid - MAX_UID] = draft->file_uid;
-        draft->inode.parent = parent ? parent->inode.uid : ROOT_UID;
-        put_draft(builder, draft);
-    } else {
-        place_file(builder, draft, &entry);
-    }
-    if (tree->header.incremental && draft->file_uid > ROOT_UID)
-        entry.uid = draft->file_uid;
+        header_set_text(&tree->header.name, buffer_text(&statement->name));
+    if (statement->is_directory)
+        place_directory(builder, statement, parent ? parent->inode.uid : ROOT_UID, &entry);
+    else
+        place_file(builder, statement, &entry);
+    /* An increment may state one UID twice, for a file that it deletes here and adds there. */
+    if (tree->header.incremental && statement->file_uid > ROOT_UID)
+        entry.uid = statement->file_uid;
+    if (entry.uid >= MAX_UID)
+        builder->late_uids[entry.uid - MAX_UID] = statement->file_uid;
     if (parent) {
-        parent->inode.links += draft->is_directory;
+        parent->inode.links += statement->is_directory;
         tree_add_entry(tree, parent->inode.uid, &entry);
     }
     builder->depth--;
@@ -324,8 +250,11 @@ void builder_finish(struct builder *builder)
         return;
     struct uid_map given = {0};
     for (uint64_t *uid = builder->late_uids; uid < builder->late_uids + builder->provisional_count; uid++) {
-        if (is_taken(tree, *uid) || uid_map_get(&given, *uid))
+        if (!is_unused(builder, *uid) || uid_map_get(&given, *uid)) {
+            if (*uid && !tree->header.incremental)
+                remarks_add(&tree->header.remarks, REMARK_RENUMBERED, "fileuid", "");
             *uid = tree_new_uid(tree);
+        }
         uid_map_set(&given, *uid, 1);
     }
     uid_map_free(&given);

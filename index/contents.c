@@ -53,7 +53,7 @@ struct extent extent_from(struct extent extent, uint64_t offset, uint32_t block_
     uint64_t skipped = offset - extent.file_offset, into = extent.byte_offset + skipped;
     return (struct extent){offset,
                            extent.size - skipped,
-                           {extent.start.partition, extent.start.block + into / block_size},
+                           {extent.start.partition, MIN(extent.start.block + into / block_size, MAX_BLOCK)},
                            (uint32_t)(into % block_size)};
 }
 
@@ -134,7 +134,7 @@ bool tree_next_xattr(struct tree *tree, uint64_t uid, struct xattr *xattr)
     struct item item;
     if (!seek_within(&tree->store, make_key(&key, uid, ITEM_XATTR, xattr->name, strlen(xattr->name) + 1), &item))
         return false;
-    if (item.key.left > MAX_NAME_BYTES || memchr(item.key.at, 0, item.key.left)) {
+    if (item.key.left > MAX_XATTR_NAME_BYTES || memchr(item.key.at, 0, item.key.left)) {
         store_note_damage(&tree->store);
         return false;
     }

@@ -36,7 +36,7 @@ void tree_extend(struct tree *tree, struct inode *inode, struct extent extent);
 
 /* Names are as Linux has them, with their namespace. */
 struct xattr {
-    char name[MAX_NAME_BYTES + 1];
+    char name[MAX_XATTR_NAME_BYTES + 1];
     struct cursor value;
 };
 

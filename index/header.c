@@ -14,6 +14,7 @@ void header_free(struct index_header *header)
     free(header->comment);
     free(header->name);
     buffer_free(&header->placement.patterns);
+    remarks_free(&header->remarks);
     *header = (struct index_header){0};
 }
 

@@ -2,12 +2,16 @@
 #ifndef INDEX_HEADER_H
 #define INDEX_HEADER_H
 
+#include "index/remarks.h"
 #include "tapecore/base/buffer.h"
 
 #include <time.h>
 
 #define UUID_LENGTH 36
 #define DEFAULT_BLOCK_SIZE ((uint32_t)524288)
+#define MAX_COMMENT_BYTES (64 * KIB)
+#define MAX_PATTERN_BYTES (256 * KIB) /* of all; what placement_parse takes fits, however composing lengthens it */
+#define MAX_GENERATION ((uint64_t)INT64_MAX)
 #define LTFS_VERSION "2.4.0"
 #define LTFS_CREATOR "LTFS reelfs " REELFS_VERSION " - Linux - reelfs"
 
@@ -40,6 +44,7 @@ struct index_header {
     struct placement placement;
     enum lock_state lock_state;
     bool policy_is_fixed, incremental;
+    struct remarks remarks; /* on the XML that this was read from; not encoded */
 };
 
 void header_free(struct index_header *header);

@@ -2,6 +2,7 @@
 
 #include "index/timestamp.h"
 #include "index/xml_parser.h"
+#include "index/xml_text.h"
 #include "tapecore/base/fail.h"
 
 void vol1_encode(const char *serial, struct buffer *to)
@@ -74,19 +75,19 @@ static int on_close(void *context, const struct xml_element *element, struct buf
     } else if (strcmp(element->name, "creator") == 0) {
         copy_text(label->creator, sizeof label->creator, xml_trim(text));
     } else if (strcmp(element->name, "blocksize") == 0) {
-        TRY(xml_number(element, text, MAX_BLOCK_SIZE, &size, error));
+        TRY(xml_number(element->name, text, MAX_BLOCK_SIZE, &size, error));
         label->block_size = (uint32_t)size;
     } else if (strcmp(element->name, "formattime") == 0) {
-        return xml_time(element, text, &label->formatted, error);
+        return xml_time(element->name, text, &label->formatted, error);
     } else if (strcmp(element->name, "volumeuuid") == 0) {
-        return xml_uuid(element, text, label->uuid, error);
+        return xml_uuid(element->name, text, label->uuid, error);
     } else if (strcmp(element->name, "compression") == 0) {
-        return xml_boolean(element, text, &label->compression, error);
+        return xml_boolean(element->name, text, &label->compression, error);
     } else {
         char *letter = *element->name == 'p'   ? &label->partition
                        : *element->name == 'i' ? &label->index_partition
                                                : &label->data_partition;
-        return xml_letter(element, text, letter, error);
+        return xml_letter(element->name, text, letter, error);
     }
     return 0;
 }
@@ -96,7 +97,7 @@ int label_decode(struct cursor record, struct label *label, struct tape_error *e
     *label = (struct label){0};
     struct reader reader = {.label = label};
     struct xml_source source = xml_source_of(&record);
-    TRY(xml_parse(&source, &(struct xml_handler){on_open, on_close, NULL, &reader}, error));
+    TRY(xml_parse(&source, &(struct xml_handler){.open = on_open, .close = on_close, .context = &reader}, error));
     if (!label->uuid[0] || label->block_size < MIN_BLOCK_SIZE || !label->index_partition || !label->data_partition ||
         label->index_partition == label->data_partition ||
         (label->partition != label->index_partition && label->partition != label->data_partition))

@@ -27,6 +27,9 @@ void put_target_alias(struct buffer *to, const char *target);
 /* How many characters of an illegal name its alias keeps; "~" and the file UID follow them. */
 #define ALIAS_CHARACTERS ((size_t)200)
 
+/* The most that "~" and a number add to a name. */
+#define NUMBER_SUFFIX_BYTES ((size_t)21)
+
 /* The attributes that carry what LTFS has no element for. */
 #define OWN_PREFIX "reelfs."
 #define KEY_POSIX OWN_PREFIX "posix"

@@ -71,11 +71,22 @@ static void compact(struct page *page, size_t extra)
     page->heap = heap;
 }
 
+/* A page with one large item may gain and lose any number of neighbours, and must not be copied for each. */
+static bool is_large(const struct page *page)
+{
+    return page->live_bytes > 2 * PAGE_BYTES;
+}
+
+static size_t spare_bytes(const struct page *page)
+{
+    return is_large(page) ? page->live_bytes / 8 : MAX(MIN(page->live_bytes, PAGE_BYTES / 4), 256);
+}
+
 void page_insert(struct page *page, size_t index, struct item item)
 {
     uint32_t size = size_of(item);
     if (page->heap.capacity - page->heap.size < size)
-        compact(page, size + MAX(MIN(page->live_bytes, PAGE_BYTES / 4), 256));
+        compact(page, size + spare_bytes(page));
     if (page->count == page->offsets_capacity) {
         page->offsets_capacity += 32;
         page->offsets = xrealloc(page->offsets, page->offsets_capacity * sizeof *page->offsets);
@@ -135,7 +146,8 @@ struct page *page_split(struct page *page, size_t index)
     }
     page->count = (uint32_t)index;
     page->live_bytes -= right->live_bytes;
-    compact(page, 0);
+    if (!is_large(page) || page->heap.capacity > 2 * (size_t)page->live_bytes)
+        compact(page, 0);
     return right;
 }
 

@@ -14,6 +14,7 @@ void tree_init(struct tree *tree, uint32_t block_size)
 void tree_free(struct tree *tree)
 {
     store_free(&tree->store);
+    store_free(&tree->aliases);
     header_free(&tree->header);
     buffer_free(&tree->value);
 }

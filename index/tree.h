@@ -10,11 +10,14 @@
 
 #define ROOT_UID ((uint64_t)1)
 #define MAX_UID ((uint64_t)1 << 62)
+#define MAX_XML_UID (MAX_UID / 2 - 1) /* a higher one is replaced when it is read */
+#define MAX_BLOCK ((uint64_t)INT64_MAX)
 #define MAX_FILE_SIZE ((uint64_t)INT64_MAX)
 #define MAX_DEPTH ((size_t)4096)
 #define MAX_ENTRIES ((uint64_t)100000000)
 #define MAX_NAME_BYTES ((size_t)1024) /* LTFS counts 255 characters */
 #define MAX_TARGET_BYTES ((size_t)4095)
+#define MAX_XATTR_NAME_BYTES (MAX_NAME_BYTES + 5) /* an LTFS key behind "user." */
 #define MAX_XATTR_BYTES (64 * KIB)
 
 struct inode {
@@ -45,7 +48,8 @@ struct tree {
     struct index_header header; /* this and the totals reach the store through tree_save_header */
     struct tree_totals totals;
     uint32_t block_size;
-    struct buffer value; /* scratch */
+    struct buffer value;  /* scratch */
+    struct store aliases; /* kept by index_apply_increment from one increment to the next */
 };
 
 /* Makes an empty tree, without even a root. */

@@ -3,6 +3,8 @@
 #include "tapecore/base/alloc.h"
 #include "tapecore/base/random.h"
 
+#define FIRST_CAPACITY ((size_t)64)
+
 void uid_map_free(struct uid_map *map)
 {
     free(map->slots);
@@ -11,7 +13,7 @@ void uid_map_free(struct uid_map *map)
 
 static size_t home_of(const struct uid_map *map, uint64_t uid)
 {
-    return mix64(uid) & (map->capacity - 1);
+    return mix64(uid ^ map->secret) & (map->capacity - 1);
 }
 
 static struct uid_slot *probe(const struct uid_map *map, uint64_t uid)
@@ -30,7 +32,9 @@ uint64_t uid_map_get(const struct uid_map *map, uint64_t uid)
 static void grow(struct uid_map *map)
 {
     struct uid_map old = *map;
-    map->capacity = MAX(2 * old.capacity, 64);
+    map->capacity = MAX(2 * old.capacity, FIRST_CAPACITY);
+    /* A table of the first size is fast whatever it holds, and is spared the system call. */
+    map->secret = old.capacity ? random_identifier() : 0;
     map->slots = xcalloc(map->capacity, sizeof *map->slots);
     for (size_t i = 0; i < old.capacity; i++)
         if (old.slots[i].value)

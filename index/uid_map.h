@@ -12,6 +12,7 @@ struct uid_slot {
 struct uid_map {
     struct uid_slot *slots;
     size_t capacity, count;
+    uint64_t secret; /* in the hash, so that an index cannot choose UIDs that collide */
 };
 
 void uid_map_free(struct uid_map *map);

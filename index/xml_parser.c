@@ -1,18 +1,23 @@
 #include "index/xml_parser.h"
 
-#include "index/timestamp.h"
+#include "index/xml_text.h"
 #include "tapecore/base/fail.h"
 
 #include <ctype.h>
 #include <libxml/SAX2.h>
 #include <libxml/parser.h>
-#include <uuid/uuid.h>
 
 #define CHUNK_BYTES (64 * KIB)
 #define MAX_TEXT_BYTES MIB
 #define MAX_MARKUP_BYTES (256 * KIB) /* of one tag, comment or the like */
-#define MAX_INNER_DEPTH 256
 #define MAX_DISTINCT_NAMES 65536
+
+/* libxml2 compares each attribute with all the others of its tag, and searches all namespaces for each name. */
+#define MAX_ATTRIBUTES 1024
+#define MAX_NAMESPACES 1024
+
+/* A namespace is declared once, and is then kept with every element that uses it. */
+#define MAX_NAMESPACE_BYTES 256
 
 struct parser {
     const struct xml_handler *handler;
@@ -20,11 +25,18 @@ struct parser {
     struct xml_element element;
     enum xml_action action; /* for the innermost element that the handler has seen */
     size_t depth, inner_depth;
-    struct buffer text;
-    size_t unparsed_bytes;
+    struct buffer name, text;
+    int known_names;
+    size_t kept_namespaces[MAX_UNKNOWN_DEPTH + 2]; /* declared in `text`, down to each inner depth */
     bool done;
     int status;
     struct tape_error *error;
+};
+
+struct start_tag {
+    const xmlChar *name, *prefix, *uri;
+    size_t attribute_count, namespace_count;
+    const xmlChar **attributes, **namespaces; /* a namespace is two pointers: prefix and URI */
 };
 
 static void stop(struct parser *parser, int status)
@@ -34,18 +46,6 @@ static void stop(struct parser *parser, int status)
     parser->status = status;
     parser->done = true;
     xmlStopParser(parser->context);
-}
-
-void put_xml_text(struct buffer *to, const void *text, size_t size)
-{
-    for (const uint8_t *at = text; size; size--, at++) {
-        if (*at < ' ')
-            put_format(to, "&#%d;", strchr("\t\n\r", *at) && *at ? *at : '?');
-        else if (*at == '<' || *at == '>' || *at == '&')
-            put_text(to, *at == '<' ? "&lt;" : *at == '>' ? "&gt;" : "&amp;");
-        else
-            put_byte(to, *at);
-    }
 }
 
 static void put_name(struct buffer *to, const xmlChar *prefix, const xmlChar *name)
@@ -69,31 +69,39 @@ static void put_quoted(struct buffer *to, const xmlChar *value, size_t size)
 static void put_namespace(struct buffer *to, const xmlChar *prefix, const xmlChar *uri)
 {
     put_byte(to, ' ');
-    put_name(to, (const xmlChar *)"xmlns", prefix);
+    put_name(to, prefix ? (const xmlChar *)"xmlns" : NULL, prefix ? prefix : (const xmlChar *)"xmlns");
     put_quoted(to, uri, strlen((const char *)uri));
 }
 
 /* An attribute is five pointers: name, prefix, namespace, and the two ends of its value. Each element declares the
- * prefixes that it uses, since its ancestors are not kept. */
-static void keep_start_tag(struct buffer *to, const xmlChar *name, const xmlChar *prefix, const xmlChar *uri,
-                           size_t count, const xmlChar **attributes)
+ * prefixes that it uses, since its ancestors are not kept. Returns how many those are. */
+static size_t keep_start_tag(struct buffer *to, const struct start_tag *tag)
 {
     put_byte(to, '<');
-    put_name(to, prefix, name);
-    if (prefix && uri)
-        put_namespace(to, prefix, uri);
-    for (size_t i = 0; i < count; i++) {
-        const xmlChar **attribute = attributes + 5 * i;
-        bool declared = !attribute[1] || !attribute[2] || attribute[1] == prefix;
+    put_name(to, tag->prefix, tag->name);
+    size_t declarations = tag->prefix && tag->uri;
+    if (declarations)
+        put_namespace(to, tag->prefix, tag->uri);
+    for (size_t i = 0; i < tag->namespace_count; i++) {
+        if (!tag->namespaces[2 * i]) {
+            put_namespace(to, NULL, tag->namespaces[2 * i + 1] ? tag->namespaces[2 * i + 1] : (const xmlChar *)"");
+            declarations++;
+        }
+    }
+    for (size_t i = 0; i < tag->attribute_count; i++) {
+        const xmlChar **attribute = tag->attributes + 5 * i;
+        bool declared = !attribute[1] || !attribute[2] || attribute[1] == tag->prefix;
         for (size_t j = 0; j < i && !declared; j++)
-            declared = attributes[5 * j + 1] == attribute[1];
+            declared = tag->attributes[5 * j + 1] == attribute[1];
         if (!declared)
             put_namespace(to, attribute[1], attribute[2]);
+        declarations += !declared;
         put_byte(to, ' ');
         put_name(to, attribute[1], attribute[0]);
         put_quoted(to, attribute[3], (size_t)(attribute[4] - attribute[3]));
     }
     put_byte(to, '>');
+    return declarations;
 }
 
 static void read_attributes(struct xml_element *element, size_t count, const xmlChar **attributes)
@@ -104,47 +112,101 @@ static void read_attributes(struct xml_element *element, size_t count, const xml
         memcpy(value, attributes[3], MIN((size_t)(attributes[4] - attributes[3]), sizeof value - 1));
         if (strcmp(name, "version") == 0)
             memcpy(element->version, value, sizeof value);
-        element->percent_encoded |=
-            strcmp(name, "percentencoded") == 0 && (strcmp(value, "true") == 0 || strcmp(value, "1") == 0);
-        element->base64 |= strcmp(name, "type") == 0 && strcmp(value, "base64") == 0;
+        else if (strcmp(name, "percentencoded") == 0)
+            element->percent_encoded = strcmp(value, "true") == 0 || strcmp(value, "1") == 0;
+        else if (strcmp(name, "type") == 0 && (strcmp(value, "base64") == 0 || strcmp(value, "text") == 0))
+            element->base64 = strcmp(value, "base64") == 0;
+        else
+            element->has_unknown_attribute = true;
     }
 }
 
-static void check_size(struct parser *parser)
+static int check_text(const struct parser *parser)
 {
-    parser->unparsed_bytes = 0;
-    if (parser->text.size > MAX_TEXT_BYTES)
-        stop(parser, FAIL(parser->error, EBADMSG, "<%.40s> holds more than the limit of %zu bytes",
-                          parser->element.name, MAX_TEXT_BYTES));
-    else if (parser->inner_depth > MAX_INNER_DEPTH)
-        stop(parser, FAIL(parser->error, EBADMSG, "<%.40s> nests deeper than the limit of %d", parser->element.name,
-                          MAX_INNER_DEPTH));
+    if (parser->text.size <= MAX_TEXT_BYTES)
+        return 0;
+    return FAIL(parser->error, EBADMSG, "<%.40s> holds more than the limit of %zu bytes", parser->element.name,
+                MAX_TEXT_BYTES);
+}
+
+static int check_names(const struct parser *parser)
+{
+    if (xmlDictSize(parser->context->dict) - parser->known_names <= MAX_DISTINCT_NAMES)
+        return 0;
+    return FAIL(parser->error, EBADMSG, "it has more than the limit of %d unknown names", MAX_DISTINCT_NAMES);
+}
+
+static int check_namespaces(const struct parser *parser, size_t count)
+{
+    if (count <= MAX_NAMESPACES)
+        return 0;
+    return FAIL(parser->error, EBADMSG, "more than the limit of %d namespaces are declared at once", MAX_NAMESPACES);
+}
+
+static int markup_too_long(const struct parser *parser, size_t limit)
+{
+    return FAIL(parser->error, EBADMSG, "a tag, comment or other markup is longer than the limit of %zu bytes", limit);
+}
+
+/* What is kept is written again and must then be read again, so the limits hold for the kept form too. */
+static int keep_within_limits(struct parser *parser, const struct start_tag *tag)
+{
+    size_t start = parser->text.size, *namespaces = &parser->kept_namespaces[parser->inner_depth];
+    namespaces[0] = namespaces[-1] + keep_start_tag(&parser->text, tag);
+    if (parser->text.size - start > MAX_MARKUP_BYTES)
+        return markup_too_long(parser, MAX_MARKUP_BYTES);
+    TRY(check_namespaces(parser, *namespaces));
+    return check_text(parser);
+}
+
+/* Asks the handler what to do with an element, and returns that. */
+static int offer_element(struct parser *parser, const struct start_tag *tag)
+{
+    parser->element = (struct xml_element){.name = (const char *)tag->name};
+    if (tag->prefix) {
+        parser->name.size = 0;
+        put_name(&parser->name, tag->prefix, tag->name);
+        parser->element.name = buffer_text(&parser->name);
+    }
+    read_attributes(&parser->element, tag->attribute_count, tag->attributes);
+    parser->text.size = 0;
+    return parser->handler->open(parser->handler->context, &parser->element, parser->error);
+}
+
+static int start_element(struct parser *parser, const struct start_tag *tag)
+{
+    if (tag->attribute_count > MAX_ATTRIBUTES)
+        return FAIL(parser->error, EBADMSG, "a tag has more than the limit of %d attributes", MAX_ATTRIBUTES);
+    for (size_t i = 0; i < tag->namespace_count; i++)
+        if (xmlStrlen(tag->namespaces[2 * i + 1]) > MAX_NAMESPACE_BYTES)
+            return FAIL(parser->error, EBADMSG, "a namespace is longer than the limit of %d bytes",
+                        MAX_NAMESPACE_BYTES);
+    TRY(check_names(parser));
+    TRY(check_namespaces(parser, (size_t)parser->context->nsNr / 2));
+    if (parser->action == XML_TEXT)
+        return FAIL(parser->error, EBADMSG, "<%.40s> has an element where text belongs", parser->element.name);
+    if (parser->action == XML_ENTER) {
+        int action = offer_element(parser, tag);
+        TRY(action);
+        parser->action = (enum xml_action)action;
+    }
+    if (parser->action == XML_ENTER)
+        parser->depth++;
+    else if (++parser->inner_depth > MAX_UNKNOWN_DEPTH)
+        return FAIL(parser->error, EBADMSG, "<%.40s> nests deeper than the limit of %zu", parser->element.name,
+                    MAX_UNKNOWN_DEPTH);
+    return parser->action == XML_KEEP ? keep_within_limits(parser, tag) : 0;
 }
 
 static void on_start(void *context, const xmlChar *name, const xmlChar *prefix, const xmlChar *uri, int namespace_count,
                      const xmlChar **namespaces, int count, int defaulted, const xmlChar **attributes)
 {
-    (void)namespace_count, (void)namespaces, (void)defaulted;
+    (void)defaulted;
     struct parser *parser = context;
-    if (parser->action == XML_ENTER) {
-        const xmlChar *qualified = prefix ? xmlDictQLookup(parser->context->dict, prefix, name) : name;
-        parser->element = (struct xml_element){.name = qualified ? (const char *)qualified : ""};
-        read_attributes(&parser->element, (size_t)count, attributes);
-        int action = parser->handler->open(parser->handler->context, &parser->element, parser->error);
-        if (action < 0 || action == XML_STOP) {
-            stop(parser, MIN(action, 0));
-            return;
-        }
-        parser->action = (enum xml_action)action;
-        parser->text.size = 0;
-    } else if (parser->action == XML_TEXT) {
-        stop(parser, FAIL(parser->error, EBADMSG, "<%.40s> has an element where text belongs", parser->element.name));
-        return;
-    }
-    *(parser->action == XML_ENTER ? &parser->depth : &parser->inner_depth) += 1;
-    if (parser->action == XML_KEEP)
-        keep_start_tag(&parser->text, name, prefix, uri, (size_t)count, attributes);
-    check_size(parser);
+    struct start_tag tag = {name, prefix, uri, (size_t)count, (size_t)namespace_count, attributes, namespaces};
+    int status = start_element(parser, &tag);
+    if (status || parser->action == XML_STOP)
+        stop(parser, status);
 }
 
 static void on_end(void *context, const xmlChar *name, const xmlChar *prefix, const xmlChar *uri)
@@ -153,7 +215,6 @@ static void on_end(void *context, const xmlChar *name, const xmlChar *prefix, co
     struct parser *parser = context;
     const struct xml_handler *handler = parser->handler;
     enum xml_action action = parser->action;
-    parser->unparsed_bytes = 0;
     if (action == XML_KEEP) {
         put_text(&parser->text, "</");
         put_name(&parser->text, prefix, name);
@@ -166,13 +227,20 @@ static void on_end(void *context, const xmlChar *name, const xmlChar *prefix, co
     parser->action = XML_ENTER;
     int status = 0;
     if (action == XML_KEEP)
-        status = handler->keep(handler->context, &parser->text, parser->error);
+        status = handler->keep(handler->context, &parser->element, &parser->text, parser->error);
     else if (action != XML_SKIP)
         status = handler->close(handler->context, action == XML_TEXT ? &parser->element : NULL,
                                 action == XML_TEXT ? &parser->text : NULL, parser->error);
     /* Some software pads the last record, so nothing behind the root is looked at. */
     if (status || !parser->depth)
         stop(parser, status);
+}
+
+static bool is_blank(const xmlChar *text, size_t size)
+{
+    while (size && text[size - 1] <= ' ')
+        size--;
+    return !size;
 }
 
 static void on_text(void *context, const xmlChar *text, int size)
@@ -182,7 +250,11 @@ static void on_text(void *context, const xmlChar *text, int size)
         put_bytes(&parser->text, text, (size_t)size);
     else if (parser->action == XML_KEEP)
         put_xml_text(&parser->text, text, (size_t)size);
-    check_size(parser);
+    else if (parser->action == XML_ENTER && parser->handler->stray_text && !is_blank(text, (size_t)size))
+        parser->handler->stray_text(parser->handler->context);
+    int status = check_text(parser);
+    if (status)
+        stop(parser, status);
 }
 
 static void on_doctype(void *context, const xmlChar *name, const xmlChar *external_id, const xmlChar *system_id)
@@ -209,22 +281,56 @@ static void ignore_message(void *context, const char *format, ...)
     (void)context, (void)format;
 }
 
+/* libxml2 holds back a piece of markup until its end has come. */
+static size_t held_bytes(const struct parser *parser)
+{
+    const xmlParserInput *input = parser->context->input;
+    return (size_t)(input->end - input->cur);
+}
+
+static size_t held_limit(const struct parser *parser)
+{
+    return parser->context->instate == XML_PARSER_CDATA_SECTION ? MAX_TEXT_BYTES + strlen("]]>") : MAX_MARKUP_BYTES;
+}
+
+/* No chunk takes a piece of markup past its limit, so the limit is exact wherever the chunks end. */
+static int parse_chunk(struct parser *parser, struct cursor *bytes)
+{
+    size_t room = MIN(held_limit(parser) - held_bytes(parser), CHUNK_BYTES);
+    struct cursor chunk = take_bytes(bytes, MIN(bytes->left, room));
+    bool failed =
+        xmlParseChunk(parser->context, (const char *)chunk.at, (int)chunk.left, 0) != 0 && !parser->context->wellFormed;
+    if (parser->done)
+        return 0;
+    if (failed)
+        return FAIL(parser->error, EBADMSG, "malformed XML, or bytes that are not in its encoding");
+    if (held_bytes(parser) >= held_limit(parser))
+        return markup_too_long(parser, held_limit(parser));
+    return check_names(parser);
+}
+
 static void feed(struct parser *parser, struct cursor bytes)
 {
     while (bytes.left && !parser->done) {
-        struct cursor chunk = take_bytes(&bytes, MIN(bytes.left, CHUNK_BYTES));
-        parser->unparsed_bytes += chunk.left;
-        bool failed = xmlParseChunk(parser->context, (const char *)chunk.at, (int)chunk.left, 0) != 0 &&
-                      !parser->context->wellFormed;
-        if (parser->done)
-            return;
-        if (failed)
-            stop(parser, FAIL(parser->error, EBADMSG, "malformed XML, or bytes that are not in its encoding"));
-        else if (parser->unparsed_bytes > MAX_MARKUP_BYTES || xmlDictSize(parser->context->dict) > MAX_DISTINCT_NAMES)
-            stop(parser, FAIL(parser->error, EBADMSG,
-                              "its markup is past the limits of %zu bytes in one piece and %d different names",
-                              MAX_MARKUP_BYTES, MAX_DISTINCT_NAMES));
+        int status = parse_chunk(parser, &bytes);
+        if (status)
+            stop(parser, status);
     }
+}
+
+/* The parser's dictionary counts the names, so those that are no burden go in first. */
+static void learn_known_names(struct parser *parser)
+{
+    static const char *const own[] = {
+        "xml",  "xmlns",         "http://www.w3.org/XML/1998/namespace", "lt", "gt", "amp", "quot", "apos", "version",
+        "type", "percentencoded"};
+    xmlDictPtr names = parser->context->dict;
+    for (size_t i = 0; i < COUNT_OF(own); i++)
+        xmlDictLookup(names, (const xmlChar *)own[i], -1);
+    const char *name;
+    for (size_t i = 0; parser->handler->known_name && (name = parser->handler->known_name(i)); i++)
+        xmlDictLookup(names, (const xmlChar *)name, -1);
+    parser->known_names = xmlDictSize(names);
 }
 
 static int run(struct parser *parser, const struct xml_source *source)
@@ -266,9 +372,11 @@ int xml_parse(const struct xml_source *source, const struct xml_handler *handler
         return FAIL(error, ENOMEM, "cannot start the XML parser");
     /* HUGE lifts libxml2's limit of 256 levels, which directories pass. The limits here take its place. */
     xmlCtxtUseOptions(parser.context, XML_PARSE_NONET | XML_PARSE_HUGE);
+    learn_known_names(&parser);
     int status = run(&parser, source);
     xmlFreeDoc(parser.context->myDoc);
     xmlFreeParserCtxt(parser.context);
+    buffer_free(&parser.name);
     buffer_free(&parser.text);
     return status;
 }
@@ -284,60 +392,4 @@ static int next_of_cursor(void *context, struct cursor *bytes, struct tape_error
 struct xml_source xml_source_of(struct cursor *bytes)
 {
     return (struct xml_source){next_of_cursor, bytes};
-}
-
-char *xml_trim(struct buffer *text)
-{
-    while (text->size && isspace(text->data[text->size - 1]))
-        text->size--;
-    char *start = buffer_text(text);
-    return start + strspn(start, " \t\r\n");
-}
-
-static int bad_text(const struct xml_element *element, const char *text, const char *expected, struct tape_error *error)
-{
-    return FAIL(error, EBADMSG, "<%s> holds '%.60s', which is not %s", element->name, text, expected);
-}
-
-int xml_number(const struct xml_element *element, struct buffer *text, uint64_t limit, uint64_t *value,
-               struct tape_error *error)
-{
-    const char *digits = xml_trim(text), *at = digits + (*digits == '+');
-    bool fits = *at != 0;
-    for (*value = 0; fits && *at; at++)
-        fits = isdigit((unsigned char)*at) && !__builtin_mul_overflow(*value, 10, value) &&
-               !__builtin_add_overflow(*value, (unsigned)(*at - '0'), value);
-    return fits && *value <= limit ? 0 : bad_text(element, digits, "a whole number in its range", error);
-}
-
-int xml_boolean(const struct xml_element *element, struct buffer *text, bool *value, struct tape_error *error)
-{
-    const char *word = xml_trim(text);
-    *value = strcasecmp(word, "true") == 0 || strcmp(word, "1") == 0;
-    return *value || strcasecmp(word, "false") == 0 || strcmp(word, "0") == 0
-               ? 0
-               : bad_text(element, word, "true or false", error);
-}
-
-int xml_letter(const struct xml_element *element, struct buffer *text, char *value, struct tape_error *error)
-{
-    const char *word = xml_trim(text);
-    *value = (char)tolower((unsigned char)*word);
-    return *value >= 'a' && *value <= 'z' && !word[1] ? 0 : bad_text(element, word, "a partition's letter", error);
-}
-
-int xml_time(const struct xml_element *element, struct buffer *text, struct timespec *value, struct tape_error *error)
-{
-    const char *word = xml_trim(text);
-    return timestamp_parse(word, value) ? 0 : bad_text(element, word, "a time", error);
-}
-
-int xml_uuid(const struct xml_element *element, struct buffer *text, char *value, struct tape_error *error)
-{
-    const char *word = xml_trim(text);
-    uuid_t uuid;
-    if (uuid_parse(word, uuid))
-        return bad_text(element, word, "a UUID", error);
-    uuid_unparse_lower(uuid, value);
-    return 0;
 }

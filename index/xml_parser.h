@@ -5,6 +5,8 @@
 #include "tapecore/base/buffer.h"
 #include "tapecore/error.h"
 
+#define MAX_UNKNOWN_DEPTH ((size_t)256)
+
 struct xml_source {
     /* Gives the next bytes, which last until the next call; none at the end. */
     int (*next)(void *context, struct cursor *bytes, struct tape_error *error);
@@ -18,6 +20,7 @@ struct xml_element {
     const char *name;
     char version[16];
     bool percent_encoded, base64;
+    bool has_unknown_attribute;
 };
 
 enum xml_action {
@@ -32,24 +35,15 @@ enum xml_action {
 struct xml_handler {
     int (*open)(void *context, const struct xml_element *element, struct tape_error *error); /* an enum xml_action */
     int (*close)(void *context, const struct xml_element *element, struct buffer *text, struct tape_error *error);
-    int (*keep)(void *context, const struct buffer *xml, struct tape_error *error);
+    int (*keep)(void *context, const struct xml_element *element, const struct buffer *xml, struct tape_error *error);
+    /* May be NULL. Hears of text, other than white space, between the children of an entered element. */
+    void (*stray_text)(void *context);
+    /* May be NULL. Gives the format's own names by number, and then NULL. They do not count towards the limit. */
+    const char *(*known_name)(size_t number);
     void *context;
 };
 
 /* For the `close` of an entered element, `element` and `text` are NULL. A malformed document gives EBADMSG. */
 int xml_parse(const struct xml_source *source, const struct xml_handler *handler, struct tape_error *error);
-
-/* These read the text of an element, with white space around it. */
-char *xml_trim(struct buffer *text);
-int xml_number(const struct xml_element *element, struct buffer *text, uint64_t limit, uint64_t *value,
-               struct tape_error *error);
-int xml_boolean(const struct xml_element *element, struct buffer *text, bool *value, struct tape_error *error);
-int xml_letter(const struct xml_element *element, struct buffer *text, char *value, struct tape_error *error);
-struct timespec;
-int xml_time(const struct xml_element *element, struct buffer *text, struct timespec *value, struct tape_error *error);
-int xml_uuid(const struct xml_element *element, struct buffer *text, char *value, struct tape_error *error);
-
-/* Appends text with <, > and & escaped, and the white space that a parser would change. */
-void put_xml_text(struct buffer *to, const void *text, size_t size);
 
 #endif

@@ -6,7 +6,7 @@
 #include "index/names.h"
 #include "index/timestamp.h"
 #include "index/walk.h"
-#include "index/xml_parser.h"
+#include "index/xml_text.h"
 #include "tapecore/base/fail.h"
 
 /* The most that LTFS allows in an attribute's value. */
@@ -276,7 +276,9 @@ static void put_header(struct writer *writer)
     PUT(to, "</creator>\n");
     if (header->comment) {
         PUT(to, "<comment>");
-        alias_of(writer, header->comment, SIZE_MAX);
+        /* Composing can lengthen it past what a reader takes. No character has more than four bytes. */
+        if (strlen(alias_of(writer, header->comment, SIZE_MAX)) > MAX_COMMENT_BYTES)
+            alias_of(writer, header->comment, MAX_COMMENT_BYTES / 4);
         put_xml_text(to, writer->scratch.data, writer->scratch.size);
         PUT(to, "</comment>\n");
     }

@@ -61,6 +61,7 @@ static int load_tree(struct volume *volume, struct location location, struct tap
 {
     tree_free(&volume->tree);
     TRY(dangling_load_index(&volume->layout, location, &volume->tree, &volume->dangling, error));
+    remarks_tell(&volume->tree.header.remarks, &volume->options.notifier);
     memcpy(volume->layout.uuid, volume->tree.header.uuid, sizeof volume->layout.uuid);
     volume->tree.store.io = &volume->pages;
     volume->source = FROM_TAPE;

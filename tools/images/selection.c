@@ -1,6 +1,6 @@
 #include "tools/images/selection.h"
 
-#include "index/builder.h"
+#include "index/statement.h"
 #include "tapecore/base/fail.h"
 
 #include <fnmatch.h>

@@ -71,6 +71,12 @@ int index_file_read(const char *path, struct tree *tree, struct tape_error *erro
     return status;
 }
 
+void index_file_tell_remarks(const char *path, const struct tree *tree)
+{
+    struct tape_notifier notifier = notifier_for(path);
+    remarks_tell(&tree->header.remarks, &notifier);
+}
+
 bool option_generation(const struct arguments *arguments, uint64_t *generation)
 {
     if (!option_number(arguments, "generation", generation))
@@ -83,6 +89,7 @@ int subject_open(struct subject *subject, const char *path, struct volume_option
     *subject = (struct subject){.tree = &subject->bare};
     if (is_index_file(path)) {
         TRY(index_file_read(path, subject->tree, error));
+        index_file_tell_remarks(path, subject->tree);
         if (options.generation && options.generation != subject->tree->header.generation)
             return FAIL(error, ENOENT, "an index file holds one generation, and this one's is %ju",
                         (uintmax_t)subject->tree->header.generation);

@@ -27,6 +27,9 @@ bool is_index_file(const char *path);
  * whatever the result. */
 int index_file_read(const char *path, struct tree *tree, struct tape_error *error);
 
+/* Says what reading the file has left out or changed. */
+void index_file_tell_remarks(const char *path, const struct tree *tree);
+
 /* Never changes the image. With `salvage` among the options it accepts any damage. Close it whatever the result. */
 int subject_open(struct subject *subject, const char *path, struct volume_options options, struct tape_error *error);
 void subject_close(struct subject *subject);

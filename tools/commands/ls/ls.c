@@ -81,8 +81,10 @@ static int apply_increments(const struct arguments *arguments, struct tree *tree
         struct tree increment;
         struct tape_error error;
         int status = index_file_read(option->value, &increment, &error);
+        remarks_free(&tree->header.remarks);
         if (!status)
             status = index_apply_increment(tree, &increment, &error);
+        index_file_tell_remarks(option->value, tree);
         tree_free(&increment);
         if (status)
             return complain(option->value, &error);
