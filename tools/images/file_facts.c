@@ -15,6 +15,11 @@ const struct file_type *file_type_of(uint32_t mode)
     return type;
 }
 
+bool is_device(const struct inode *inode)
+{
+    return S_ISCHR(inode->mode) || S_ISBLK(inode->mode);
+}
+
 bool next_extent_of(struct tree *tree, uint64_t uid, struct extent *extent)
 {
     return tree_next_extent(tree, uid, extent->file_offset + extent->size, extent);

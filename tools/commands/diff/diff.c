@@ -56,21 +56,30 @@ static void print_change(const struct change *change, bool colour)
     puts(aspects ? ")" : "");
 }
 
-static void print_changes(const struct changes *changes, const struct subject sides[2], bool as_json)
+struct printer {
+    const struct subject *sides;
+    bool as_json, colour;
+    struct listing listing;
+};
+
+static void start_printing(void *context)
 {
-    if (!as_json) {
-        bool colour = use_colour();
-        for (size_t i = 0; i < changes->count; i++)
-            print_change(&changes->list[i], colour);
+    struct printer *printer = context;
+    if (!printer->as_json)
         return;
-    }
     json_t *report = json_object();
-    json_set_number(report, "from_generation", sides[0].tree->header.generation);
-    json_set_number(report, "to_generation", sides[1].tree->header.generation);
-    struct listing listing = listing_start(report, "changes", true);
-    for (size_t i = 0; i < changes->count; i++)
-        listing_add_json(&listing, change_to_json(&changes->list[i]));
-    listing_end(&listing);
+    json_set_number(report, "from_generation", printer->sides[0].tree->header.generation);
+    json_set_number(report, "to_generation", printer->sides[1].tree->header.generation);
+    printer->listing = listing_start(report, "changes", true);
+}
+
+static void print_next(void *context, const struct change *change)
+{
+    struct printer *printer = context;
+    if (printer->as_json)
+        listing_add_json(&printer->listing, change_to_json(change));
+    else
+        print_change(change, printer->colour);
 }
 
 /* The current state is generation 0. */
@@ -90,13 +99,11 @@ static int open_side(struct subject *side, const char *path, uint64_t generation
 
 static int compare_sides(const struct arguments *arguments, struct subject sides[2], bool two_files)
 {
-    struct changes changes;
+    struct printer printer = {.sides = sides, .as_json = option_given(arguments, "json"), .colour = use_colour()};
     struct tape_error error;
-    int status =
-        diff_trees(sides[0].tree, sides[1].tree, two_files && sides[0].volume && sides[1].volume, &changes, &error);
-    if (!status)
-        print_changes(&changes, sides, option_given(arguments, "json"));
-    changes_free(&changes);
+    int status = diff_trees(sides[0].tree, sides[1].tree, two_files && sides[0].volume && sides[1].volume,
+                            &(struct change_visitor){start_printing, print_next, &printer}, &error);
+    listing_end(&printer.listing);
     return status ? complain(arguments->operands[0], &error) : EXIT_SUCCESS;
 }
 

@@ -29,15 +29,15 @@ struct change {
     uint64_t size;
 };
 
-struct changes {
-    struct change *list; /* in order of paths */
-    size_t count;
+struct change_visitor {
+    void (*start)(void *context); /* once both trees have been read */
+    void (*visit)(void *context, const struct change *change);
+    void *context;
 };
 
-/* With `on_two_tapes`, equal extents do not prove equal contents: copies of one image may have gone separate ways.
- * Free the changes whatever the result. */
-int diff_trees(struct tree *old, struct tree *new, bool on_two_tapes, struct changes *changes,
+/* Visits the changes in order of paths. With `on_two_tapes`, equal extents do not prove equal contents: copies of one
+ * image may have gone separate ways. A failure comes before any visit. */
+int diff_trees(struct tree *old, struct tree *new, bool on_two_tapes, const struct change_visitor *visitor,
                struct tape_error *error);
-void changes_free(struct changes *changes);
 
 #endif

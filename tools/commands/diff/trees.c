@@ -1,8 +1,8 @@
 #include "index/timestamp.h"
 #include "tapecore/base/fail.h"
 #include "tools/commands/diff/diff.h"
+#include "tools/commands/diff/path_order.h"
 #include "tools/images/file_facts.h"
-#include "tools/images/outline.h"
 
 #define UNPAIRED SIZE_MAX
 
@@ -16,7 +16,9 @@ struct comparison {
     struct side old, new;
     struct uid_map old_nodes; /* by file UID */
     bool same_volume, on_two_tapes;
-    struct changes *changes;
+    uint8_t *aspects;           /* for each node of the new side that has a counterpart */
+    struct store known_aspects; /* by both inodes, so that a file's many names cost one comparison */
+    const struct change_visitor *visitor;
 };
 
 static int read_side(struct side *side, struct tape_error *error)
@@ -63,9 +65,9 @@ static void pair_all(struct comparison *comparison)
     for (size_t i = 1; i < new->outline.count; i++) {
         size_t directory = new->partners[new->outline.nodes[i].parent];
         struct entry entry;
-        if (new->partners[i] == UNPAIRED &&
-            directory != UNPAIRED &&tree_find_entry(old->tree, old->outline.nodes[directory].inode,
-                                                    outline_name(&new->outline, i), &entry))
+        if (new->partners[i] != UNPAIRED || directory == UNPAIRED)
+            continue;
+        if (tree_find_entry(old->tree, old->outline.nodes[directory].inode, outline_name(&new->outline, i), &entry))
             pair(comparison, i, entry.uid, false);
     }
 }
@@ -125,58 +127,69 @@ static unsigned aspects_of(const struct comparison *comparison, const struct ino
            (attributes_differ(comparison, old->uid, new->uid) ? ASPECT_ATTRIBUTES : 0);
 }
 
-static struct change *add_change(struct changes *changes, enum change_kind kind, const struct side *side, size_t node)
+static uint8_t compare_pair(struct comparison *comparison, size_t node)
 {
-    struct inode inode = inode_of(side, node);
-    struct change *change = ARRAY_PUSH(changes->list, changes->count);
-    *change = (struct change){
-        .kind = kind, .path = outline_path(&side->outline, node), .mode = inode.mode, .size = inode.size};
-    return change;
+    struct inode old = inode_of(&comparison->old, comparison->new.partners[node]),
+                 new = inode_of(&comparison->new, node);
+    const uint64_t uids[] = {old.uid, new.uid};
+    struct cursor key = cursor_over(uids, sizeof uids), known;
+    bool has_other_names = !S_ISDIR(new.mode) && old.links > 1 && new.links > 1;
+    if (has_other_names && store_get(&comparison->known_aspects, key, &known))
+        return *known.at;
+    uint8_t aspects = (uint8_t)aspects_of(comparison, &old, &new);
+    if (has_other_names)
+        store_put(&comparison->known_aspects, key, cursor_over(&aspects, 1));
+    return aspects;
 }
 
-static void compare_pair(const struct comparison *comparison, size_t node)
+static bool is_renamed(const struct comparison *comparison, size_t node)
 {
     const struct side *old = &comparison->old, *new = &comparison->new;
     size_t other = new->partners[node];
-    struct inode before = inode_of(old, other), after = inode_of(new, node);
-    unsigned aspects = aspects_of(comparison, &before, &after);
-    bool renamed = old->outline.nodes[other].parent != new->partners[new->outline.nodes[node].parent] ||
-                   strcmp(outline_name(&old->outline, other), outline_name(&new->outline, node)) != 0;
-    if (!renamed && !aspects)
-        return;
-    enum change_kind kind = aspects & ASPECT_CONTENTS ? CHANGE_MODIFIED : CHANGE_METADATA;
-    struct change *change = add_change(comparison->changes, renamed ? CHANGE_RENAMED : kind, new, node);
-    change->aspects = aspects;
-    change->old_path = renamed ? outline_path(&old->outline, other) : NULL;
+    return old->outline.nodes[other].parent != new->partners[new->outline.nodes[node].parent] ||
+           strcmp(outline_name(&old->outline, other), outline_name(&new->outline, node)) != 0;
 }
 
-static int by_path(const void *left, const void *right)
+/* A pair is told where its new path comes. */
+static void tell_change(void *context, bool is_new, size_t node)
 {
-    const struct change *a = left, *b = right;
-    int order = strcmp(a->path, b->path);
-    return order ? order : COMPARE(a->kind, b->kind);
+    const struct comparison *comparison = context;
+    const struct side *side = is_new ? &comparison->new : &comparison->old;
+    struct change change = {.aspects = is_new ? comparison->aspects[node] : 0};
+    if (side->partners[node] == UNPAIRED)
+        change.kind = is_new ? CHANGE_ADDED : CHANGE_REMOVED;
+    else if (is_new && is_renamed(comparison, node))
+        change.kind = CHANGE_RENAMED;
+    else if (change.aspects)
+        change.kind = change.aspects & ASPECT_CONTENTS ? CHANGE_MODIFIED : CHANGE_METADATA;
+    else
+        return;
+    struct inode inode = inode_of(side, node);
+    change.mode = inode.mode;
+    change.size = inode.size;
+    change.path = outline_path(&side->outline, node);
+    if (change.kind == CHANGE_RENAMED)
+        change.old_path = outline_path(&comparison->old.outline, side->partners[node]);
+    comparison->visitor->visit(comparison->visitor->context, &change);
+    free(change.path);
+    free(change.old_path);
 }
 
 static int compare(struct comparison *comparison, struct tape_error *error)
 {
     struct side *old = &comparison->old, *new = &comparison->new;
-    struct changes *changes = comparison->changes;
     TRY(read_side(old, error));
     TRY(read_side(new, error));
     pair_all(comparison);
-    for (size_t i = 0; i < old->outline.count; i++)
-        if (old->partners[i] == UNPAIRED)
-            add_change(changes, CHANGE_REMOVED, old, i);
-    for (size_t i = 0; i < new->outline.count; i++) {
-        if (new->partners[i] == UNPAIRED)
-            add_change(changes, CHANGE_ADDED, new, i);
-        else
-            compare_pair(comparison, i);
-    }
-    if (changes->list)
-        qsort(changes->list, changes->count, sizeof *changes->list, by_path);
+    comparison->aspects = xcalloc(new->outline.count, sizeof *comparison->aspects);
+    for (size_t i = 0; i < new->outline.count; i++)
+        if (new->partners[i] != UNPAIRED)
+            comparison->aspects[i] = compare_pair(comparison, i);
     TRY(store_check(&old->tree->store, error));
-    return store_check(&new->tree->store, error);
+    TRY(store_check(&new->tree->store, error));
+    comparison->visitor->start(comparison->visitor->context);
+    visit_in_path_order(&old->outline, &new->outline, tell_change, comparison);
+    return 0;
 }
 
 static void free_side(struct side *side)
@@ -185,26 +198,19 @@ static void free_side(struct side *side)
     free(side->partners);
 }
 
-int diff_trees(struct tree *old, struct tree *new, bool on_two_tapes, struct changes *changes, struct tape_error *error)
+int diff_trees(struct tree *old, struct tree *new, bool on_two_tapes, const struct change_visitor *visitor,
+               struct tape_error *error)
 {
     struct comparison comparison = {.old = {.tree = old},
                                     .new = {.tree = new},
                                     .same_volume = strcasecmp(old->header.uuid, new->header.uuid) == 0,
                                     .on_two_tapes = on_two_tapes,
-                                    .changes = changes};
-    *changes = (struct changes){0};
+                                    .visitor = visitor};
     int status = compare(&comparison, error);
     free_side(&comparison.old);
     free_side(&comparison.new);
     uid_map_free(&comparison.old_nodes);
+    store_free(&comparison.known_aspects);
+    free(comparison.aspects);
     return status;
-}
-
-void changes_free(struct changes *changes)
-{
-    for (size_t i = 0; i < changes->count; i++) {
-        free(changes->list[i].path);
-        free(changes->list[i].old_path);
-    }
-    free(changes->list);
 }

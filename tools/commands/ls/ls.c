@@ -6,11 +6,12 @@
 #include "tools/commands/commands.h"
 #include "tools/images/file_facts.h"
 
-/* A file that waits to be sorted. */
+/* A file that waits to be sorted. Whole paths would take memory by the square of the depth. */
 struct held {
     struct extent first; /* on the tape; zeros if it has no data */
     uint64_t inode, uid;
-    size_t path; /* in `paths`, so it also tells the order of finding */
+    size_t parent; /* its place in `held` plus 1, or 0 if the directory is not listed */
+    size_t rest;   /* of the path, behind the parent's: an offset in `names` */
 };
 
 struct ls {
@@ -19,24 +20,35 @@ struct ls {
     bool recursive, by_tape;
     struct held *held;
     size_t held_count;
-    struct buffer paths;
+    struct buffer names;
+    struct uid_map places; /* by inode: where in `held` it came last, plus 1 */
 };
+
+static void hold(struct ls *ls, const struct selected *file)
+{
+    size_t parent = uid_map_get(&ls->places, file->directory), earlier = uid_map_get(&ls->places, file->inode->uid);
+    struct held held = {.inode = file->inode->uid, .uid = file->entry->uid, .parent = parent, .rest = ls->names.size};
+    const char *rest = parent ? file->entry->name : file->path;
+    put_bytes(&ls->names, rest, strlen(rest) + 1);
+    if (earlier)
+        held.first = ls->held[earlier - 1].first;
+    for (struct extent extent = {0}; !earlier && next_extent_of(ls->subject.tree, held.inode, &extent);)
+        if (!held.first.size || compare_on_tape(&extent, &held.first) < 0)
+            held.first = extent;
+    *ARRAY_PUSH(ls->held, ls->held_count) = held;
+    if (file->inode->links > 1)
+        uid_map_set(&ls->places, held.inode, ls->held_count);
+}
 
 static int list_file(void *context, const struct selected *file, struct tape_error *error)
 {
     struct ls *ls = context;
     if (ls->by_tape || ls->style.json || ls->style.extents || S_ISLNK(file->inode->mode))
         TRY(only_host_failure(tree_load_inode(ls->subject.tree, file->inode->uid, error)));
-    if (!ls->by_tape) {
+    if (ls->by_tape)
+        hold(ls, file);
+    else
         ls_print(&ls->subject, &ls->style, file);
-        return 0;
-    }
-    struct held *held = ARRAY_PUSH(ls->held, ls->held_count);
-    *held = (struct held){.inode = file->inode->uid, .uid = file->entry->uid, .path = ls->paths.size};
-    put_bytes(&ls->paths, file->path, strlen(file->path) + 1);
-    for (struct extent extent = {0}; next_extent_of(ls->subject.tree, held->inode, &extent);)
-        if (!held->first.size || compare_on_tape(&extent, &held->first) < 0)
-            held->first = extent;
     return 0;
 }
 
@@ -51,25 +63,43 @@ static int list_operand(void *context, const struct selected *file, struct tape_
 
 static int compare_held(const void *left, const void *right)
 {
-    const struct held *a = left, *b = right;
+    const struct held *a = *(const struct held *const *)left, *b = *(const struct held *const *)right;
     int order = compare_on_tape(&a->first, &b->first);
-    return order ? order : COMPARE(a->path, b->path);
+    return order ? order : COMPARE(a, b);
+}
+
+static void put_held_path(struct buffer *to, const struct ls *ls, const struct held *held)
+{
+    size_t steps[MAX_DEPTH + 1], count = 0;
+    for (steps[count++] = held->rest; held->parent && count < COUNT_OF(steps); steps[count++] = held->rest)
+        held = &ls->held[held->parent - 1];
+    while (count--) {
+        put_text(to, (const char *)ls->names.data + steps[count]);
+        put_text(to, count ? "/" : "");
+    }
 }
 
 static void print_held(struct ls *ls)
 {
-    if (ls->held)
-        qsort(ls->held, ls->held_count, sizeof *ls->held, compare_held);
+    const struct held **order = xcalloc(ls->held_count + 1, sizeof *order);
+    for (size_t i = 0; i < ls->held_count; i++)
+        order[i] = &ls->held[i];
+    qsort(order, ls->held_count, sizeof *order, compare_held);
+    struct buffer path = {0};
     struct entry entry = {0};
     struct inode inode;
-    for (size_t i = 0; ls->held && i < ls->held_count; i++) {
-        entry.uid = ls->held[i].uid;
-        struct selected file = {.path = buffer_text(&ls->paths) + ls->held[i].path, .entry = &entry, .inode = &inode};
-        if (tree_get_inode(ls->subject.tree, ls->held[i].inode, &inode))
+    for (size_t i = 0; i < ls->held_count; i++, path.size = 0) {
+        put_held_path(&path, ls, order[i]);
+        entry.uid = order[i]->uid;
+        struct selected file = {.path = buffer_text(&path), .entry = &entry, .inode = &inode};
+        if (tree_get_inode(ls->subject.tree, order[i]->inode, &inode))
             ls_print(&ls->subject, &ls->style, &file);
     }
+    buffer_free(&path);
+    free(order);
     free(ls->held);
-    buffer_free(&ls->paths);
+    buffer_free(&ls->names);
+    uid_map_free(&ls->places);
 }
 
 static int apply_increments(const struct arguments *arguments, struct tree *tree)

@@ -20,11 +20,6 @@ static bool find_place(const struct subject *subject, const struct extent *exten
     return true;
 }
 
-static bool is_device(const struct inode *inode)
-{
-    return S_ISCHR(inode->mode) || S_ISBLK(inode->mode);
-}
-
 static void add_extents(json_t *list, const struct subject *subject, uint64_t uid)
 {
     struct tape_place place;
