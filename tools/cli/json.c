@@ -41,23 +41,30 @@ void json_set_number(json_t *object, const char *key, uint64_t number)
     json_object_set_new(object, key, json_integer((json_int_t)MIN(number, INT64_MAX)));
 }
 
-/* As ASCII, so that a name cannot steer a terminal. */
-static void print(json_t *value, size_t flags)
+/* As printable ASCII, so that a name cannot steer a terminal. Jansson escapes all the rest but DEL. */
+static void print(json_t *value, size_t flags, const char *ending)
 {
-    char *text = json_dumps(value, flags | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(10));
-    puts(text ? text : "null");
+    char *text = json_dumps(value, flags | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(10)), *rest = text;
+    for (const char *part; (part = strsep(&rest, "\x7f"));)
+        printf("%s%s", part, rest ? "\\u007f" : "");
+    printf("%s%s", text ? "" : "null", ending);
     free(text);
     json_decref(value);
 }
 
 void json_print(json_t *value)
 {
-    print(value, JSON_INDENT(2));
+    print(value, JSON_INDENT(2), "\n");
 }
 
 void json_print_line(json_t *value)
 {
-    print(value, JSON_COMPACT);
+    print(value, JSON_COMPACT, "\n");
+}
+
+void json_print_members(json_t *object)
+{
+    print(object, JSON_COMPACT | JSON_EMBED, "");
 }
 
 uintmax_t json_get_number(const json_t *object, const char *key)

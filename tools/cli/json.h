@@ -24,5 +24,6 @@ void json_print_escaped(const json_t *object, const char *key);
 /* Each prints the value and releases it. */
 void json_print(json_t *value);
 void json_print_line(json_t *value);
+void json_print_members(json_t *object); /* without its braces */
 
 #endif

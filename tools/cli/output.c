@@ -11,8 +11,8 @@ static bool in_background;
 
 static bool is_printable(utf8proc_int32_t code)
 {
-    bool steers = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069) || code == 0x200e ||
-                  code == 0x200f || code == 0xfeff;
+    bool steers = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x206f) || code == 0x200e ||
+                  code == 0x200f || code == 0x061c || code == 0xfeff;
     return code >= ' ' && code != '\\' && (code < 0x7f || code >= 0xa0) && !steers;
 }
 
@@ -43,6 +43,24 @@ void print_escaped(const char *text)
     put_escaped(&escaped, text, strlen(text));
     fputs(buffer_text(&escaped), stdout);
     buffer_free(&escaped);
+}
+
+bool write_data(FILE *to, const void *bytes, size_t size)
+{
+    if (!isatty(fileno(to)))
+        return fwrite(bytes, 1, size, to) == size;
+    struct buffer shown = {0};
+    for (const uint8_t *at = bytes, *end = at + size; at < end;) {
+        const uint8_t *start = at;
+        while (at < end && *at != '\n' && *at != '\t')
+            at++;
+        put_escaped(&shown, start, (size_t)(at - start));
+        if (at < end)
+            put_byte(&shown, *at++);
+    }
+    bool written = fputs(buffer_text(&shown), to) >= 0;
+    buffer_free(&shown);
+    return written;
 }
 
 void say(const char *format, ...)

@@ -12,6 +12,9 @@
 void put_escaped(struct buffer *to, const void *bytes, size_t size);
 void print_escaped(const char *text);
 
+/* Writes the bytes as they are, unless `to` is a terminal: that gets them escaped, apart from line ends and tabs. */
+bool write_data(FILE *to, const void *bytes, size_t size);
+
 /* One line behind "reelfs: ", to standard error, or to syslog once say_to_syslog has been called. */
 void say(const char *format, ...) __attribute__((format(printf, 1, 2)));
 void say_to_syslog(void);

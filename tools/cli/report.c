@@ -171,7 +171,7 @@ struct listing listing_start(json_t *report, const char *key, bool as_json)
     bool empty = !json_object_size(report);
     if (as_json) {
         putchar('{');
-        json_dumpf(report, stdout, JSON_EMBED | JSON_COMPACT | JSON_ENSURE_ASCII);
+        json_print_members(json_incref(report));
         printf("%s\"%s\":[\n", empty ? "" : ",", key);
     } else {
         report_print(report);
@@ -185,6 +185,12 @@ void listing_add_json(struct listing *listing, json_t *row)
 {
     putchar(listing->rows++ ? ',' : ' ');
     json_print_line(row);
+}
+
+void listing_next_json(struct listing *listing, const char *key)
+{
+    printf("],\"%s\":[\n", key);
+    listing->rows = 0;
 }
 
 void listing_end(const struct listing *listing)

@@ -50,7 +50,8 @@ static void print_volume(const json_t *volume)
         return;
     }
     json_print_escaped(volume, "name");
-    printf("%s%s", *json_get_text(volume, "name") ? ", " : "", json_get_text(volume, "uuid"));
+    fputs(*json_get_text(volume, "name") ? ", " : "", stdout);
+    json_print_escaped(volume, "uuid");
     printf(strcmp(json_get_text(volume, "lock_state"), "unlocked") == 0 ? "\n" : ", %s\n",
            json_get_text(volume, "lock_state"));
     start_line("Generation");

@@ -96,7 +96,7 @@ static int read_file(struct tape_device *device, const struct request *request, 
         }
         TRY(status);
         /* main reports output that failed. */
-        if (object.kind != TAPE_RECORD || fwrite(object.data, object.size, 1, stdout) != 1)
+        if (object.kind != TAPE_RECORD || !write_data(stdout, object.data, object.size))
             break;
     }
     return 0;

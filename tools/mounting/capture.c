@@ -17,7 +17,7 @@ int capture_prepare(const char *directory, struct tape_error *error)
 
 static int write_block(void *file, const uint8_t *bytes, size_t size, struct tape_error *error)
 {
-    return fwrite(bytes, 1, size, file) == size ? 0 : FAIL_ERRNO(error, "cannot write the index");
+    return write_data(file, bytes, size) ? 0 : FAIL_ERRNO(error, "cannot write the index");
 }
 
 int print_index(struct tree *tree, FILE *file, struct tape_error *error)
