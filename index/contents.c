@@ -1,7 +1,7 @@
 #include "index/contents.h"
 
 #include "index/keys.h"
-#include "index/weights.h"
+#include "index/xml_bounds.h"
 
 bool tree_next_extent(struct tree *tree, uint64_t uid, uint64_t offset, struct extent *extent)
 {
@@ -69,7 +69,7 @@ static void add_extent(struct tree *tree, struct inode *inode, const struct exte
               cursor_over(value->data, value->size));
     value->size = 0;
     inode->stored_bytes += extent->size;
-    inode->weight += EXTENT_WEIGHT;
+    inode->xml_bound += EXTENT_XML_BOUND;
 }
 
 static void remove_extent(struct tree *tree, struct inode *inode, const struct extent *extent)
@@ -77,7 +77,7 @@ static void remove_extent(struct tree *tree, struct inode *inode, const struct e
     struct key key;
     store_delete(&tree->store, make_number_key(&key, inode->uid, ITEM_EXTENT, extent->file_offset + extent->size));
     inode->stored_bytes -= extent->size;
-    inode->weight -= EXTENT_WEIGHT;
+    inode->xml_bound -= EXTENT_XML_BOUND;
 }
 
 void tree_punch(struct tree *tree, struct inode *inode, uint64_t offset, uint64_t end)
@@ -150,7 +150,7 @@ void tree_remove_xattr(struct tree *tree, struct inode *inode, const char *name)
     struct cursor old;
     if (!tree_get_xattr(tree, inode->uid, name, &old))
         return;
-    inode->weight -= xattr_weight(name, old);
+    inode->xml_bound -= xattr_xml_bound(name, old);
     store_delete(&tree->store, make_key(&key, inode->uid, ITEM_XATTR, name, strlen(name)));
 }
 
@@ -158,7 +158,7 @@ void tree_set_xattr(struct tree *tree, struct inode *inode, const char *name, st
 {
     struct key key;
     tree_remove_xattr(tree, inode, name);
-    inode->weight += xattr_weight(name, value);
+    inode->xml_bound += xattr_xml_bound(name, value);
     store_put(&tree->store, make_key(&key, inode->uid, ITEM_XATTR, name, strlen(name)), value);
 }
 
@@ -181,7 +181,7 @@ void tree_set_target(struct tree *tree, struct inode *inode, const char *target)
 {
     struct key key;
     inode->size = strlen(target);
-    inode->weight += target_weight(target);
+    inode->xml_bound += target_xml_bound(target);
     store_put(&tree->store, make_key(&key, inode->uid, ITEM_TARGET, NULL, 0), cursor_over(target, inode->size));
 }
 
@@ -195,6 +195,6 @@ void tree_set_unknown(struct tree *tree, struct inode *inode, uint64_t uid, stru
     struct key key;
     if (!xml.left)
         return;
-    inode->weight += xml.left - tree_get_unknown(tree, uid).left;
+    inode->xml_bound += xml.left - tree_get_unknown(tree, uid).left;
     store_put(&tree->store, make_key(&key, uid, ITEM_UNKNOWN, NULL, 0), xml);
 }

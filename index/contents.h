@@ -49,7 +49,7 @@ void tree_remove_xattr(struct tree *tree, struct inode *inode, const char *name)
 void tree_get_target(struct tree *tree, uint64_t uid, char target[MAX_TARGET_BYTES + 1]);
 void tree_set_target(struct tree *tree, struct inode *inode, const char *target);
 
-/* UID 0 has those of the index itself, which count towards the root's weight. */
+/* UID 0 has those of the index itself, which count towards the root's XML bound. */
 struct cursor tree_get_unknown(struct tree *tree, uint64_t uid);
 void tree_set_unknown(struct tree *tree, struct inode *inode, uint64_t uid, struct cursor xml);
 

@@ -59,7 +59,7 @@ static uint32_t size_of(struct item item)
 }
 
 /* Leaves no garbage, and exactly `extra` bytes of room. */
-static void compact(struct page *page, size_t extra)
+static void repack(struct page *page, size_t extra)
 {
     struct buffer heap = {.data = xmalloc(page->live_bytes + extra), .capacity = page->live_bytes + extra};
     for (size_t i = 0; i < page->count; i++) {
@@ -86,7 +86,7 @@ void page_insert(struct page *page, size_t index, struct item item)
 {
     uint32_t size = size_of(item);
     if (page->heap.capacity - page->heap.size < size)
-        compact(page, size + spare_bytes(page));
+        repack(page, size + spare_bytes(page));
     if (page->count == page->offsets_capacity) {
         page->offsets_capacity += 32;
         page->offsets = xrealloc(page->offsets, page->offsets_capacity * sizeof *page->offsets);
@@ -147,7 +147,7 @@ struct page *page_split(struct page *page, size_t index)
     page->count = (uint32_t)index;
     page->live_bytes -= right->live_bytes;
     if (!is_large(page) || page->heap.capacity > 2 * (size_t)page->live_bytes)
-        compact(page, 0);
+        repack(page, 0);
     return right;
 }
 
@@ -204,9 +204,9 @@ struct page *page_decode(struct cursor from)
     struct page *page = NULL;
     if (take_deflated(&from, MAX_VALUE_BYTES + PAGE_BYTES, &plain) && plain.size && plain.data[0] <= PAGE_MAX_LEVEL) {
         page = page_create(plain.data[0]);
-        compact(page, 2 * PAGE_BYTES);
+        repack(page, 2 * PAGE_BYTES);
         if (decode_items(page, cursor_over(plain.data + 1, plain.size - 1))) {
-            compact(page, 0);
+            repack(page, 0);
         } else {
             page_free(page);
             page = NULL;

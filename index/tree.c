@@ -3,7 +3,7 @@
 #include "index/keys.h"
 #include "index/names.h"
 #include "index/timestamp.h"
-#include "index/weights.h"
+#include "index/xml_bounds.h"
 #include "tapecore/base/fail.h"
 
 void tree_init(struct tree *tree, uint32_t block_size)
@@ -35,7 +35,7 @@ bool tree_load_header(struct tree *tree)
     tree->totals.files = take_varint(&from);
     tree->totals.directories = take_varint(&from);
     tree->totals.bytes = take_varint(&from);
-    tree->totals.weight = take_varint(&from);
+    tree->totals.xml_bound = take_varint(&from);
     return !from.overrun && tree->header.highest_uid < MAX_UID;
 }
 
@@ -46,7 +46,7 @@ void tree_save_header(struct tree *tree)
     put_varint(&tree->value, tree->totals.files);
     put_varint(&tree->value, tree->totals.directories);
     put_varint(&tree->value, tree->totals.bytes);
-    put_varint(&tree->value, tree->totals.weight);
+    put_varint(&tree->value, tree->totals.xml_bound);
     put_value(tree, make_key(&key, 0, ITEM_INODE, NULL, 0));
 }
 
@@ -57,7 +57,7 @@ uint64_t tree_new_uid(struct tree *tree)
 
 uint64_t tree_xml_bound(const struct tree *tree)
 {
-    return tree->totals.weight + header_weight(&tree->header);
+    return tree->totals.xml_bound + header_xml_bound(&tree->header);
 }
 
 static bool is_file_type(uint32_t mode)
@@ -90,7 +90,7 @@ bool tree_get_inode(struct tree *tree, uint64_t uid, struct inode *inode)
     inode->size = take_varint(&from);
     inode->stored_bytes = inode->size - take_varint(&from);
     *(S_ISDIR(inode->mode) ? &inode->parent : &inode->device) = take_varint(&from);
-    inode->weight = take_varint(&from);
+    inode->xml_bound = take_varint(&from);
     inode->created = take_timestamp(&from, (struct timespec){0});
     inode->backed_up = take_timestamp(&from, inode->created);
     inode->changed = take_timestamp(&from, inode->created);
@@ -103,7 +103,7 @@ bool tree_get_inode(struct tree *tree, uint64_t uid, struct inode *inode)
 static void count_inode(struct tree *tree, const struct inode *inode, int sign)
 {
     uint64_t copies = (uint64_t)sign * inode_copies(inode);
-    tree->totals.weight += copies * inode->weight;
+    tree->totals.xml_bound += copies * inode->xml_bound;
     tree->totals.bytes += S_ISREG(inode->mode) ? copies * inode->size : 0;
 }
 
@@ -127,7 +127,7 @@ void tree_put_inode(struct tree *tree, const struct inode *inode)
     put_varint(to, inode->size);
     put_varint(to, inode->size - inode->stored_bytes);
     put_varint(to, S_ISDIR(inode->mode) ? inode->parent : inode->device);
-    put_varint(to, inode->weight);
+    put_varint(to, inode->xml_bound);
     put_timestamp(to, inode->created, (struct timespec){0});
     put_timestamp(to, inode->backed_up, inode->created);
     put_timestamp(to, inode->changed, inode->created);
@@ -206,7 +206,7 @@ bool tree_next_entry(struct tree *tree, uint64_t directory, const char *name, st
 static void count_entry(struct tree *tree, const struct entry *entry, int sign)
 {
     *(S_ISDIR(entry->type) ? &tree->totals.directories : &tree->totals.files) += (uint64_t)sign;
-    tree->totals.weight += (uint64_t)sign * entry_weight(entry);
+    tree->totals.xml_bound += (uint64_t)sign * entry_xml_bound(entry);
 }
 
 void tree_add_entry(struct tree *tree, uint64_t directory, const struct entry *entry)

@@ -27,9 +27,9 @@ struct inode {
     uint64_t size, stored_bytes, device;
     uint64_t parent; /* of a directory */
     struct timespec created, changed, modified, accessed, backed_up;
-    uint64_t weight; /* a bound on the XML of its extents, attributes and the like */
-    uint32_t stated; /* enum stated, in an incremental index */
-    bool posix;      /* else the mode is a default, and there is no owner */
+    uint64_t xml_bound; /* of its extents, attributes and the like */
+    uint32_t stated;    /* enum stated, in an incremental index */
+    bool posix;         /* else the mode is a default, and there is no owner */
 };
 
 struct entry {
@@ -40,7 +40,7 @@ struct entry {
 
 struct tree_totals {
     uint64_t files, directories, bytes; /* without the root; each name of a file counts */
-    uint64_t weight;
+    uint64_t xml_bound;
 };
 
 struct tree {

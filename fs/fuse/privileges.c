@@ -9,7 +9,7 @@
 static bool has_capabilities(struct volume *volume, const struct inode *inode)
 {
     struct cursor value;
-    return inode->weight && tree_get_xattr(volume_tree(volume), inode->uid, CAPABILITIES, &value);
+    return inode->xml_bound && tree_get_xattr(volume_tree(volume), inode->uid, CAPABILITIES, &value);
 }
 
 static int clear_bits(struct session *session, struct inode *inode, uint32_t bits)

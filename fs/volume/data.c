@@ -5,7 +5,7 @@
 #include "fs/volume/room.h"
 #include "fs/volume/state.h"
 #include "index/timestamp.h"
-#include "index/weights.h"
+#include "index/xml_bounds.h"
 #include "tapecore/base/fail.h"
 
 static int prepare_range(struct volume *volume, uint64_t uid, uint64_t offset, uint64_t size, struct inode *inode,
@@ -38,7 +38,7 @@ int volume_punch(struct volume *volume, uint64_t uid, uint64_t offset, uint64_t 
 {
     struct inode inode;
     TRY(prepare_range(volume, uid, offset, size, &inode, error));
-    TRY(volume_begin_change(volume, EXTENT_WEIGHT * inode_copies(&inode), error));
+    TRY(volume_begin_change(volume, EXTENT_XML_BOUND * inode_copies(&inode), error));
     TRY(pending_flush(volume, uid, error));
     TRY(volume_get_inode(volume, uid, &inode, error));
     tree_punch(&volume->tree, &inode, offset, offset + size);

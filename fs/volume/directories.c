@@ -7,7 +7,7 @@
 #include "index/names.h"
 #include "index/timestamp.h"
 #include "index/walk.h"
-#include "index/weights.h"
+#include "index/xml_bounds.h"
 #include "tapecore/base/fail.h"
 
 #include <limits.h>
@@ -132,11 +132,12 @@ int volume_create(struct volume *volume, uint64_t directory, const char *name, c
     if (S_ISDIR(file->mode))
         TRY(depth_of(volume, directory, 0, &depth, error));
     TRY(check_depth(depth, error));
-    if (parent.weight)
+    if (parent.xml_bound)
         TRY(tree_load_inode(&volume->tree, directory, error));
     TRY(tree_load_inode(&volume->tree, volume->tree.header.highest_uid + 1, error));
     TRY(volume_begin_change(
-        volume, entry_weight(&entry) + (file->target ? target_weight(file->target) : 2 * parent.weight), error));
+        volume, entry_xml_bound(&entry) + (file->target ? target_xml_bound(file->target) : 2 * parent.xml_bound),
+        error));
 
     struct timespec now = timestamp_now();
     bool inherits_group = parent.mode & S_ISGID;
@@ -153,7 +154,7 @@ int volume_create(struct volume *volume, uint64_t directory, const char *name, c
                             .posix = true};
     if (file->target)
         tree_set_target(&volume->tree, inode, file->target);
-    else if (!parent.weight || !acl_inherit(&volume->tree, directory, inode))
+    else if (!parent.xml_bound || !acl_inherit(&volume->tree, directory, inode))
         inode->mode &= ~file->umask;
     entry.inode = entry.uid = inode->uid;
     entry.type = inode->mode & S_IFMT;
@@ -174,7 +175,7 @@ int volume_link(struct volume *volume, uint64_t directory, const char *name, uin
         return refuse(S_ISDIR(inode->mode) ? EPERM : inode->links ? EMLINK : ENOENT, error);
     entry.inode = uid;
     entry.type = inode->mode & S_IFMT;
-    TRY(volume_begin_change(volume, entry_weight(&entry) + inode->weight, error));
+    TRY(volume_begin_change(volume, entry_xml_bound(&entry) + inode->xml_bound, error));
     entry.uid = tree_new_uid(&volume->tree);
     inode->links++;
     add_name(volume, directory, &entry, inode, timestamp_now());
@@ -242,11 +243,11 @@ static void arrive(struct volume *volume, struct end moved, uint64_t directory, 
         add_name(volume, directory, &moved.entry, &moved.inode, now);
 }
 
-static uint64_t renaming_weight(const struct entry *entry, const char *new_name)
+static uint64_t renaming_xml_bound(const struct entry *entry, const char *new_name)
 {
     struct entry renamed = *entry;
     copy_text(renamed.name, sizeof renamed.name, new_name);
-    uint64_t before = entry_weight(entry), after = entry_weight(&renamed);
+    uint64_t before = entry_xml_bound(entry), after = entry_xml_bound(&renamed);
     return after - MIN(after, before);
 }
 
@@ -271,7 +272,7 @@ int volume_rename(struct volume *volume, uint64_t directory, const char *name, u
     if (!absent)
         TRY(exchange ? check_move(volume, &to, directory, error)
                      : check_removable(volume, &to.entry, S_ISDIR(from.inode.mode), error));
-    TRY(volume_begin_change(volume, exchange ? 0 : renaming_weight(&from.entry, new_name), error));
+    TRY(volume_begin_change(volume, exchange ? 0 : renaming_xml_bound(&from.entry, new_name), error));
 
     struct timespec now = timestamp_now();
     remove_name(volume, directory, &from.entry, now);

@@ -2,7 +2,7 @@
 
 #include "fs/volume/files.h"
 #include "fs/volume/state.h"
-#include "index/weights.h"
+#include "index/xml_bounds.h"
 #include "tapecore/base/fail.h"
 
 #define MAX_PENDING_BYTES (64 * MIB)
@@ -38,12 +38,12 @@ uint64_t pending_cost(const struct volume *volume)
 }
 
 /* An extent of its own, and one that it may split. */
-uint64_t pending_weight(const struct volume *volume)
+uint64_t pending_xml_bound(const struct volume *volume)
 {
-    uint64_t weight = 0;
+    uint64_t xml_bytes = 0;
     for (size_t i = 0; i < volume->pending_count; i++)
-        weight += 2 * EXTENT_WEIGHT * volume->pending[i].copies;
-    return weight;
+        xml_bytes += 2 * EXTENT_XML_BOUND * volume->pending[i].copies;
+    return xml_bytes;
 }
 
 void pending_drop(struct volume *volume, uint64_t uid)

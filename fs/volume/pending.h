@@ -21,6 +21,6 @@ uint64_t pending_bytes(const struct volume *volume, uint64_t uid);
 
 /* The most that flushing all can add to the tape, and to the XML. */
 uint64_t pending_cost(const struct volume *volume);
-uint64_t pending_weight(const struct volume *volume);
+uint64_t pending_xml_bound(const struct volume *volume);
 
 #endif

@@ -54,7 +54,7 @@ int placement_copy_files(struct volume *volume, uint64_t room, struct tape_error
     /* Half the room stays free, for the index to grow in. */
     room -= MIN(room, volume_capacity(volume, INDEX_PARTITION) / 2);
     for (walk_start(&walk, &volume->tree, ROOT_UID); !status && walk_next(&walk);) {
-        uint64_t cost = tape_record_cost(walk.inode.stored_bytes) + walk.inode.weight;
+        uint64_t cost = tape_record_cost(walk.inode.stored_bytes) + walk.inode.xml_bound;
         if (cost > room || !uid_map_get(&volume->placeable, walk.inode.uid) ||
             !placement_takes(&volume->tree.header.placement, walk.entry.name, walk.inode.size))
             continue;

@@ -2,7 +2,7 @@
 
 #include "fs/volume/pending.h"
 #include "fs/volume/state.h"
-#include "index/weights.h"
+#include "index/xml_bounds.h"
 #include "tapecore/base/fail.h"
 #include "tapecore/inspect.h"
 #include "tapecore/memory.h"
@@ -17,32 +17,32 @@
 #define TIDYING_ROUNDS 16
 
 /* XML has no byte that SLDC must lengthen, but the drive counts each record at its worst until it is compressed. */
-static uint64_t index_cost(const struct volume *volume, uint64_t weight)
+static uint64_t index_cost(const struct volume *volume, uint64_t xml_bytes)
 {
-    uint64_t bound = tree_xml_bound(&volume->tree) + weight + pending_weight(volume);
+    uint64_t bound = tree_xml_bound(&volume->tree) + xml_bytes + pending_xml_bound(volume);
     return bound + bound / 64 + volume->layout.block_size / 4;
 }
 
 /* What the next index takes of the data partition, with the data that must go before it. */
-static uint64_t closing_cost(const struct volume *volume, uint64_t weight)
+static uint64_t closing_cost(const struct volume *volume, uint64_t xml_bytes)
 {
-    return index_cost(volume, weight) + pending_cost(volume);
+    return index_cost(volume, xml_bytes) + pending_cost(volume);
 }
 
 /* Each round of tidying writes an index and pads a data set. A short tape cannot give that much, but an index mostly
  * takes a small part of its bound. */
-static uint64_t spare_for_rounds(const struct volume *volume, uint64_t weight)
+static uint64_t spare_for_rounds(const struct volume *volume, uint64_t xml_bytes)
 {
     uint64_t capacity = volume_capacity(volume, DATA_PARTITION);
     return MIN(TIDYING_ROUNDS * volume->data_set_bytes, capacity / 8) +
-           MIN(TIDYING_ROUNDS * index_cost(volume, weight), capacity / 256);
+           MIN(TIDYING_ROUNDS * index_cost(volume, xml_bytes), capacity / 256);
 }
 
 /* What a change must leave: room to close the volume, and the reserve, which holds at least one more index. */
-static uint64_t kept_room(const struct volume *volume, uint64_t weight, unsigned margin)
+static uint64_t kept_room(const struct volume *volume, uint64_t xml_bytes, unsigned margin)
 {
-    uint64_t reserve = index_cost(volume, weight) + spare_for_rounds(volume, weight);
-    return closing_cost(volume, weight) + margin * volume->data_set_bytes + reserve;
+    uint64_t reserve = index_cost(volume, xml_bytes) + spare_for_rounds(volume, xml_bytes);
+    return closing_cost(volume, xml_bytes) + margin * volume->data_set_bytes + reserve;
 }
 
 static bool data_partition_has(struct volume *volume, uint64_t bytes)
@@ -71,9 +71,9 @@ static int measure_index_room(struct volume *volume, struct tape_error *error)
 }
 
 /* The partition's end is looked up only when the index could come near it. */
-static int check_index_partition(struct volume *volume, uint64_t weight, struct tape_error *error)
+static int check_index_partition(struct volume *volume, uint64_t xml_bytes, struct tape_error *error)
 {
-    uint64_t cost = index_cost(volume, weight);
+    uint64_t cost = index_cost(volume, xml_bytes);
     if (cost <= tape_room(volume->layout.drive, volume->layout.numbers[INDEX_PARTITION], 0))
         return 0;
     TRY(measure_index_room(volume, error));
@@ -82,12 +82,13 @@ static int check_index_partition(struct volume *volume, uint64_t weight, struct 
                : FAIL(error, ENOSPC, "the index partition is full, so the volume takes no more files");
 }
 
-static int check_room(struct volume *volume, uint64_t weight, uint64_t cost, unsigned margin, struct tape_error *error)
+static int check_room(struct volume *volume, uint64_t xml_bytes, uint64_t cost, unsigned margin,
+                      struct tape_error *error)
 {
-    if (!data_partition_has(volume, kept_room(volume, weight, margin) + cost))
+    if (!data_partition_has(volume, kept_room(volume, xml_bytes, margin) + cost))
         return FAIL(error, ENOSPC, "the cartridge is full; what room is left is kept for the index and for removals");
-    TRY(check_index_partition(volume, weight, error));
-    if (weight && volume->tree.totals.files + volume->tree.totals.directories >= MAX_ENTRIES)
+    TRY(check_index_partition(volume, xml_bytes, error));
+    if (xml_bytes && volume->tree.totals.files + volume->tree.totals.directories >= MAX_ENTRIES)
         return FAIL(error, ENOSPC, "the volume has its limit of %ju files and directories", (uintmax_t)MAX_ENTRIES);
     return 0;
 }
@@ -128,7 +129,7 @@ int volume_check_changeable(struct volume *volume, struct tape_error *error)
     return check_condition(volume, error);
 }
 
-static int begin_growth(struct volume *volume, uint64_t weight, uint64_t cost, unsigned margin,
+static int begin_growth(struct volume *volume, uint64_t xml_bytes, uint64_t cost, unsigned margin,
                         struct tape_error *error)
 {
     TRY(volume_check_changeable(volume, error));
@@ -136,7 +137,7 @@ static int begin_growth(struct volume *volume, uint64_t weight, uint64_t cost, u
     if (volume->is_full)
         TRY(volume_check_worthwhile(volume, error));
     volume->is_full = false;
-    TRY(check_room(volume, weight, cost, margin, error));
+    TRY(check_room(volume, xml_bytes, cost, margin, error));
     volume->uncommitted = volume->unindexed = true;
     return 0;
 }
@@ -151,16 +152,16 @@ static int begin_tidying(struct volume *volume, struct tape_error *error)
     return 0;
 }
 
-int volume_begin_change(struct volume *volume, uint64_t weight, struct tape_error *error)
+int volume_begin_change(struct volume *volume, uint64_t xml_bytes, struct tape_error *error)
 {
-    return begin_growth(volume, weight, 0, weight ? METADATA_MARGIN : 1, error);
+    return begin_growth(volume, xml_bytes, 0, xml_bytes ? METADATA_MARGIN : 1, error);
 }
 
 /* Its whole blocks make an extent and may split one, and so may what stays pending. */
 int volume_begin_write(struct volume *volume, const struct inode *inode, uint64_t size, struct tape_error *error)
 {
     uint64_t records = size / volume->layout.block_size + 2;
-    return begin_growth(volume, 4 * EXTENT_WEIGHT * inode_copies(inode),
+    return begin_growth(volume, 4 * EXTENT_XML_BOUND * inode_copies(inode),
                         tape_record_cost(size) + records * tape_record_cost(0), DATA_MARGIN, error);
 }
 

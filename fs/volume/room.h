@@ -9,7 +9,7 @@
 int volume_check_changeable(struct volume *volume, struct tape_error *error);
 
 /* Comes before each change, with a bound on what it adds to the XML. The volume then counts as changed. */
-int volume_begin_change(struct volume *volume, uint64_t weight, struct tape_error *error);
+int volume_begin_change(struct volume *volume, uint64_t xml_bytes, struct tape_error *error);
 
 /* The same, for writing data to a file. */
 int volume_begin_write(struct volume *volume, const struct inode *inode, uint64_t size, struct tape_error *error);

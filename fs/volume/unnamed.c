@@ -41,7 +41,7 @@ int unnamed_load(struct volume *volume, struct tape_error *error)
     struct tree *tree = &volume->tree;
     struct inode root;
     struct cursor value;
-    if (!tree_get_inode(tree, ROOT_UID, &root) || !root.weight ||
+    if (!tree_get_inode(tree, ROOT_UID, &root) || !root.xml_bound ||
         !tree_get_xattr(tree, ROOT_UID, UNNAMED_XATTR, &value))
         return only_host_failure(store_check(&tree->store, error));
     char *text = xmemdup(value.at, value.left), *rest = text;

@@ -8,7 +8,7 @@
 #include "fs/volume/unnamed.h"
 #include "index/names.h"
 #include "index/timestamp.h"
-#include "index/weights.h"
+#include "index/xml_bounds.h"
 #include "tapecore/base/fail.h"
 
 #include <linux/limits.h>
@@ -78,7 +78,7 @@ int volume_set_xattr(struct volume *volume, uint64_t uid, const char *name, stru
     if (value.left > MAX_XATTR_BYTES)
         return FAIL(error, E2BIG, "an attribute's value has at most %zu bytes", MAX_XATTR_BYTES);
     TRY(get_inode_to_change(volume, uid, &inode, error));
-    TRY(volume_begin_change(volume, xattr_weight(name, value) * inode_copies(&inode), error));
+    TRY(volume_begin_change(volume, xattr_xml_bound(name, value) * inode_copies(&inode), error));
     if (strcmp(name, ACCESS_ACL) == 0) {
         volume_adopt(volume, &inode);
         acl_set(&volume->tree, &inode, value);

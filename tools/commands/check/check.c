@@ -19,18 +19,18 @@ struct check {
     struct progress progress;
     json_t *report, *problems, *notes, *lost_data_sets, *lost_files;
     bool partition_damaged[TAPE_MAX_PARTITIONS];
-    bool mendable, beyond_repair, points_past_end;
+    bool repairable, beyond_repair, points_past_end;
     bool is_barred; /* no repair could write to it, so no problem counts as repairable */
 };
 
 /* A problem that --repair puts right, or one that it cannot. */
-static void add_problem(struct check *check, bool mendable, const char *text)
+static void add_problem(struct check *check, bool repairable, const char *text)
 {
     json_t *problem = json_add_row(check->problems);
-    mendable &= !check->is_barred;
+    repairable &= !check->is_barred;
     json_set_text(problem, "problem", text);
-    json_object_set_new(problem, "repairable", json_boolean(mendable));
-    *(mendable ? &check->mendable : &check->beyond_repair) = true;
+    json_object_set_new(problem, "repairable", json_boolean(repairable));
+    *(repairable ? &check->repairable : &check->beyond_repair) = true;
 }
 
 static void add_note(struct check *check, const char *text)
@@ -39,11 +39,11 @@ static void add_note(struct check *check, const char *text)
 }
 
 /* One that only numbered files put right. */
-static void add_index_loss(struct check *check, bool mendable, const char *cause, const char *remedy)
+static void add_index_loss(struct check *check, bool repairable, const char *cause, const char *remedy)
 {
     char *text = xasprintf("%.*s; %s", (int)strcspn(cause, ";"), cause,
                            check->is_barred ? "'reelfs extract --salvage' saves what is left" : remedy);
-    add_problem(check, mendable, text);
+    add_problem(check, repairable, text);
     free(text);
 }
 
@@ -209,15 +209,15 @@ static int check_files(struct check *check, struct volume *volume, struct tape_e
 }
 
 /* An older generation is used only on request. With none left, numbered files are the only way on. */
-static int judge_lost_index(struct check *check, struct tape_error cause, bool *mendable, struct tape_error *error)
+static int judge_lost_index(struct check *check, struct tape_error cause, bool *repairable, struct tape_error *error)
 {
     struct layout layout;
     int status = layout_read(check->cartridge.drive, &(struct tape_notifier){0}, &layout, error);
     if (!status)
         status = index_scan_next(&(struct index_scan){.layout = &layout, .role = DATA_PARTITION}, error);
     TRY(only_host_failure(status));
-    *mendable = status <= 0 || check->request->lost_found;
-    add_index_loss(check, *mendable, cause.message,
+    *repairable = status <= 0 || check->request->lost_found;
+    add_index_loss(check, *repairable, cause.message,
                    status > 0
                        ? "--repair --lost-found takes the newest generation that is left, and the data behind it "
                          "as numbered files"
@@ -233,7 +233,7 @@ static int check_volume(struct check *check, struct tape_error *error)
     struct repair_plan plan = {.lost_found = request->lost_found};
     struct volume *volume;
     int status = volume_open(check->cartridge.drive, &(struct volume_options){.read_only = true}, &volume, error);
-    bool mendable = true;
+    bool repairable = true;
     if (status == -EMEDIUMTYPE) {
         if (json_array_size(check->lost_data_sets))
             add_problem(check, false, "some records are lost");
@@ -242,7 +242,7 @@ static int check_volume(struct check *check, struct tape_error *error)
     if (status == -EACCES || status == -TAPE_HOST_FAILURE)
         return status;
     if (status) {
-        TRY(judge_lost_index(check, *error, &mendable, error));
+        TRY(judge_lost_index(check, *error, &repairable, error));
     } else {
         status = audit_index_copies(volume, verdicts, error);
         if (!status) {
@@ -251,11 +251,11 @@ static int check_volume(struct check *check, struct tape_error *error)
         }
         plan.verdicts = verdicts;
         plan.index_partition_damaged = lost_bare_index(check, volume);
-        mendable = !volume_status(volume).index_is_damaged || request->lost_found;
+        repairable = !volume_status(volume).index_is_damaged || request->lost_found;
         volume_free(volume);
         TRY(status);
     }
-    return request->repair && mendable ? audit_repair(check->cartridge.drive, &plan, &notifier, error) : 0;
+    return request->repair && repairable ? audit_repair(check->cartridge.drive, &plan, &notifier, error) : 0;
 }
 
 static int check_seal(struct check *check, struct tape_error *error)
@@ -299,11 +299,11 @@ enum check_status check_image(const struct check_request *request)
     struct tape_error error;
     int failed = examine(&check, &error);
     cartridge_close(&check.cartridge);
-    enum check_status status = check.beyond_repair || (check.mendable && !request->repair) ? CHECK_DAMAGED
-                               : check.mendable                                            ? CHECK_REPAIRED
-                                                                                           : CHECK_CLEAN;
+    enum check_status status = check.beyond_repair || (check.repairable && !request->repair) ? CHECK_DAMAGED
+                               : check.repairable                                            ? CHECK_REPAIRED
+                                                                                             : CHECK_CLEAN;
     json_set_text(check.report, "status", status == CHECK_DAMAGED ? "damaged" : status ? "repaired" : "clean");
-    json_object_set_new(check.report, "repaired", json_boolean(request->repair && check.mendable));
+    json_object_set_new(check.report, "repaired", json_boolean(request->repair && check.repairable));
     if (failed)
         complain(request->image, &error);
     else if (request->json)

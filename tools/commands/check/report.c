@@ -44,14 +44,14 @@ static void print_volume(const json_t *report)
 void check_print(const json_t *report)
 {
     const json_t *row, *seal = json_object_get(report, "seal_matches");
-    bool repaired = json_is_true(json_object_get(report, "repaired")), mendable = false;
+    bool repaired = json_is_true(json_object_get(report, "repaired")), any_repairable = false;
     print_tape(report);
     print_volume(report);
     if (seal)
         printf("Seal         %s\n", json_is_true(seal) ? "matches" : "does not match");
     for (size_t i = 0; (row = json_array_get(json_object_get(report, "problems"), i)); i++) {
         bool repairable = json_is_true(json_object_get(row, "repairable"));
-        mendable |= repairable;
+        any_repairable |= repairable;
         printf("%-13s", repaired && repairable ? "Repaired" : "Problem");
         json_print_escaped(row, "problem");
         putchar('\n');
@@ -60,5 +60,5 @@ void check_print(const json_t *report)
         printf("Note         %s\n", json_string_value(row));
     json_print_escaped(report, "image");
     printf(": %s%s\n", json_get_text(report, "status"),
-           mendable && !repaired ? "; 'reelfs check --repair' mends what can be mended" : "");
+           any_repairable && !repaired ? "; 'reelfs check --repair' repairs what it can" : "");
 }
