@@ -7,6 +7,7 @@
 #define GB ((uint64_t)1000000000)
 #define MIN_DATA_SETS 64
 
+/* A new type goes last, because programs have the indexes of the others. */
 /* clang-format off */
 static const struct tape_type types[] = {
     /* name    capacity  code  m    nm   ch wraps  C1           C2           CCQ    rewrites   MB/s      m/s  load unload buffer */
@@ -16,6 +17,8 @@ static const struct tape_type types[] = {
     {"lto8", 12000 * GB, 8,  960, 5600, 32, 208, 249, 237, 4,  96,  84, 64, 1, 12,  48,  7.8, 120, 360, 10.0, 19, 19, 1024, true,  true,  false},
     {"lto9", 18000 * GB, 9, 1035, 5200, 32, 280, 243, 231, 4, 192, 168, 64, 1, 12,  48, 15.6, 133, 400, 10.0, 19, 19, 1024, true,  true,  false},
     {"cleaning", 100 * GB, 128, 928, 8900, 8, 48, 240, 234, 2, 64,  54, 16, 2, 10, 448, 64.0,   6,  15,  4.1, 25, 13,   16, false, false, true},
+    {"lto6",  2500 * GB, 6,  846, 6100, 16, 136, 240, 230, 4,  96,  84, 32, 1, 12, 192, 15.4,  40, 160, 10.0, 19, 19, 1024, false, true,  false},
+    {"lto7",  6000 * GB, 7,  960, 5600, 32, 112, 249, 237, 4,  96,  84, 64, 1, 12,  48,  7.8, 100, 300, 10.0, 19, 19, 1024, true,  true,  false},
 };
 /* clang-format on */
 

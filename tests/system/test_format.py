@@ -100,7 +100,7 @@ class Recording(VolumeCase):
             self.assertLessEqual(choices.items(), self.info()["cartridge"].items())
 
     def test_every_type(self):
-        for name in ("lto1", "lto2", "lto5", "lto8", "lto9"):
+        for name in ("lto1", "lto2", "lto5", "lto6", "lto7", "lto8", "lto9"):
             self.assert_round_trip(type=name)
 
     def test_every_compression_and_modulation(self):

@@ -110,6 +110,10 @@ class Golden(GoldenCase):
     def test_a_type_with_headers_inside_c1(self):
         self.verify_raw("lto8")
 
+    def test_types_newer_than_the_first_release(self):
+        for name in ("lto6", "lto7"):
+            self.verify_raw(name)
+
     def test_rewrites_make_up_for_a_dead_track(self):
         self.verify_raw("rewrites")
 

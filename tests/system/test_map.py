@@ -57,7 +57,7 @@ class Map(InspectionCase):
         self.assertIn("<b>&\\x1b\ufffd", self.svg_texts())
 
     def test_blank_tapes_of_every_type_are_drawn(self):
-        for kind, wraps in (("lto1", 48), ("lto5", 80), ("lto8", 208), ("lto9", 280)):
+        for kind, wraps in (("lto1", 48), ("lto5", 80), ("lto6", 136), ("lto8", 208), ("lto9", 280)):
             self.format_raw("--type", kind, "--partitions", 5, "--force")
             self.assertIn(f"{kind}, {wraps} wraps", self.reelfs("map", self.image).stdout)
             self.assertIn(f"{wraps * 3 // 4}-{wraps - 1}", self.svg_texts())

@@ -3,14 +3,20 @@
 #include "tapecore/base/alloc.h"
 #include "tools/images/cartridge.h"
 
+static int compare_codes(const void *a, const void *b)
+{
+    return COMPARE(tape_type_named(*(const char *const *)a)->code, tape_type_named(*(const char *const *)b)->code);
+}
+
 bool take_blank_options(const struct arguments *arguments, struct making *making)
 {
     const char *types[16];
     unsigned type = 0, modulation = 0, compression = 0, count = 0;
-    for (; count < COUNT_OF(types) && tape_type_at(count); count++) {
+    for (; count < COUNT_OF(types) && tape_type_at(count); count++)
         types[count] = tape_type_at(count)->name;
-        type = strcmp(types[count], "lto2") == 0 ? count : type;
-    }
+    qsort(types, count, sizeof *types, compare_codes);
+    while (strcmp(types[type], "lto2") != 0)
+        type++;
     uint64_t capacity_bytes = 0, memory_bytes = 0;
     if (!option_choice(arguments, "type", types, count, &type) ||
         !option_size(arguments, "capacity", &capacity_bytes) || !option_size(arguments, "cm-size", &memory_bytes) ||
@@ -18,7 +24,7 @@ bool take_blank_options(const struct arguments *arguments, struct making *making
         !option_choice(arguments, "compression", compression_names, COUNT_OF(compression_names), &compression))
         return false;
     making->replace = option_given(arguments, "force");
-    making->blank = (struct tape_blank){.type = tape_type_at(type),
+    making->blank = (struct tape_blank){.type = tape_type_named(types[type]),
                                         .capacity_bytes = capacity_bytes,
                                         .memory_bytes = memory_bytes,
                                         .serial = option_value(arguments, "serial"),

@@ -7,7 +7,7 @@
 
 /* clang-format off */
 #define BLANK_OPTIONS \
-    {"type", 0, "TYPE", "lto1, lto2 (the default), lto5, lto8, lto9 or cleaning"}, \
+    {"type", 0, "TYPE", "lto1, lto2 (the default), lto5 to lto9, or cleaning"}, \
     {"capacity", 0, "SIZE", "a shorter or longer tape, from 64M"}, \
     {"serial", 0, "ABC123", "six capital letters or digits"}, \
     {"cm-size", 0, "SIZE", "of the cartridge memory, 4K to 64K (32K)"}, \

@@ -9,7 +9,8 @@ static void each_generation_answers_as_its_drive(void **state)
         unsigned medium, density;
     } drives[] = {
         {"lto1", "HP      Ultrium 1-SCSI  ", 0x00, 0x40}, {"lto2", "HP      Ultrium 2-SCSI  ", 0x00, 0x42},
-        {"lto5", "IBM     ULT3580-TD5     ", 0x58, 0x58}, {"lto8", "IBM     ULT3580-TD8     ", 0x88, 0x5e},
+        {"lto5", "IBM     ULT3580-TD5     ", 0x58, 0x58}, {"lto6", "IBM     ULT3580-TD6     ", 0x68, 0x5a},
+        {"lto7", "IBM     ULT3580-TD7     ", 0x78, 0x5c}, {"lto8", "IBM     ULT3580-TD8     ", 0x88, 0x5e},
         {"lto9", "IBM     ULT3580-TD9     ", 0x98, 0x60},
     };
     size_t data_types = 0;
