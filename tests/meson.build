@@ -1,4 +1,5 @@
 if get_option('fuzz')
+  subdir('unit/iscsi')
   subdir('fuzz')
 else
   cmocka = dependency('cmocka')
@@ -7,6 +8,7 @@ else
   subdir('unit/drive')
   subdir('unit/scsi')
   subdir('unit/index')
+  subdir('unit/iscsi')
   subdir('unit/volume')
   subdir('benchmarks')
   shared_module('failing_reads', 'system/failing_reads.c', name_prefix: '', override_options: ['b_sanitize=none'],

@@ -9,7 +9,7 @@ tools_sources = files(
   'images/draft.c', 'images/stop_signals.c',
 
   'device/drive_file.c', 'device/head_keys.c', 'device/kept_position.c', 'device/operations.c',
-  'device/tape_device.c',
+  'device/served_drive.c', 'device/shared_drive.c', 'device/tape_device.c',
 
   'mounting/capture.c', 'mounting/control.c', 'mounting/daemon.c', 'mounting/farewell.c', 'mounting/mount_options.c',
 
@@ -21,7 +21,8 @@ tools_sources = files(
   'commands/extract/metadata.c', 'commands/extract/reading.c', 'commands/format.c', 'commands/import.c',
   'commands/index.c', 'commands/info.c', 'commands/log.c', 'commands/ls/ls.c', 'commands/ls/print.c',
   'commands/map/map.c', 'commands/map/survey.c', 'commands/map/svg.c', 'commands/map/text.c', 'commands/map/view.c',
-  'commands/mount.c', 'commands/mt.c', 'commands/rmt.c', 'commands/rollback.c', 'commands/seal.c', 'commands/unmount.c',
+  'commands/mount.c', 'commands/mt.c', 'commands/rmt.c', 'commands/rollback.c', 'commands/seal.c', 'commands/serve.c',
+  'commands/unmount.c',
 
   'compat/devices.c', 'compat/ltfs.c', 'compat/ltfs_options.c', 'compat/ltfsck.c', 'compat/mkltfs.c',
   'compat/programs.c', 'compat/rollback_points.c',
@@ -29,11 +30,12 @@ tools_sources = files(
   'linux/fsck.c', 'linux/mount_helper.c',
 )
 subdir('compat')
+subdir('iscsi')
 subdir('linux')
 
 install_symlink('reelfs-rsh', pointing_to: 'reelfs', install_dir: get_option('bindir'))
 
-tools_dependencies = [adapter, dependency('jansson'), dependency('libcrypto')]
+tools_dependencies = [adapter, iscsi, dependency('jansson'), dependency('libcrypto')]
 tools_library = static_library('tools', tools_sources, c_args: strict, dependencies: tools_dependencies)
 tools = declare_dependency(link_with: tools_library, dependencies: tools_dependencies)
 reelfs = executable('reelfs', 'main.c', c_args: strict, dependencies: tools, install: true)

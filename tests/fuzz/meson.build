@@ -10,6 +10,8 @@ fuzz_targets = {
   'sldc': {'runs': 10000},
   'pages': {'runs': 2000, 'sources': ['compact.c', '../unit/index/sample.c'], 'dependencies': index},
   'journal': {'runs': 2000, 'sources': ['compact.c', '../unit/index/sample.c'], 'dependencies': index},
+  'pdu': {'runs': 5000, 'dependencies': iscsi_rig},
+  'login': {'runs': 10000, 'dependencies': iscsi_rig, 'link_args': ['-Wl,--wrap=RAND_bytes']},
   'xml': {'runs': 5000, 'sources': '../unit/index/sample.c', 'dependencies': index},
 }
 

@@ -37,6 +37,7 @@ const struct command *const commands[] = {
     &seal_command,
     &damage_command,
     &drive_command,
+    &serve_command,
     &mt_command,
     &rmt_command,
     &rsh_command,

@@ -5,6 +5,7 @@
 #include "tools/commands/commands.h"
 #include "tools/device/drive_file.h"
 #include "tools/device/head_keys.h"
+#include "tools/device/shared_drive.h"
 #include "tools/images/cartridge.h"
 #include "tools/mounting/control.h"
 
@@ -30,10 +31,11 @@ static int fetch_head(const char *path, struct tape_head *head, struct tape_erro
     return status;
 }
 
-static int store_head(const char *path, const struct tape_head *head, struct tape_error *error)
+static int store_head(const char *path, const struct tape_head *before, const struct tape_head *head,
+                      struct tape_error *error)
 {
     if (!is_mount(path))
-        return drive_file_write(path, head, error);
+        return drive_file_update(path, before, head, HEAD_BY_PERSON, error);
     json_t *reply;
     TRY(control_request(path, json_pack("{ssso}", "command", "set-head", "head", head_to_json(head)), &reply, error));
     json_decref(reply);
@@ -92,10 +94,11 @@ static int set(const struct arguments *arguments)
     int status = fetch_head(path, &head, &error);
     if (status && status != -ENOENT)
         return complain(path, &error);
+    struct tape_head before = head;
     for (int i = 2; i < arguments->count; i++)
         if (apply_setting(arguments, &head, arguments->operands[i]))
             return EXIT_USAGE;
-    if (store_head(path, &head, &error))
+    if (store_head(path, &before, &head, &error))
         return complain(path, &error);
     if (option_given(arguments, "json"))
         json_print(head_to_json(&head));
@@ -122,9 +125,10 @@ static int clean(const struct arguments *arguments)
     struct tape_error error;
     if (fetch_head(path, &head, &error))
         return complain(path, &error);
+    struct tape_head before = head;
     if (run_cleaning(cartridge, &head, &result, &error))
         return complain(cartridge, &error);
-    if (store_head(path, &head, &error))
+    if (store_head(path, &before, &head, &error))
         return complain(path, &error);
     if (option_given(arguments, "json"))
         json_print(json_pack("{sbsi}", "used_tape", result.used_tape, "uses_left", (int)result.uses_left));
@@ -162,8 +166,8 @@ const struct command drive_command = {
     .name = "drive",
     .operands = "FILE|DIR [set KEY=VALUE... | clean CARTRIDGE]",
     .summary = "Show a drive, give it faults, or clean it",
-    .details = "FILE holds a drive for 'mount -o drive=FILE' and for the --drive option of mt and rmt; 'set' creates\n"
-               "it. DIR is a live mount. Keys:\n"
+    .details = "FILE holds a drive for 'mount -o drive=FILE' and for the --drive option of serve, mt and rmt; 'set'\n"
+               "creates it. A running server follows its changes. DIR is a live mount. Keys:\n"
                "  dead-tracks=LIST       channels with no signal, such as 0,3,5-7; none clears them\n"
                "                         (dead-tracks-forward and dead-tracks-backward for one direction)\n"
                "  debris-tracks=LIST     channels that are dead until the head is brushed\n"

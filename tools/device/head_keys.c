@@ -44,6 +44,13 @@ const struct head_key *head_key_named(const char *name)
     return NULL;
 }
 
+size_t head_key_size(const struct head_key *key)
+{
+    if (key->kind == HEAD_SWITCH)
+        return sizeof(bool);
+    return key->kind == HEAD_TRACKS || key->kind == HEAD_COUNT ? sizeof(uint32_t) : sizeof(uint64_t);
+}
+
 static json_t *tracks_to_json(uint32_t tracks)
 {
     json_t *list = json_array();

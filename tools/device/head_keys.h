@@ -27,6 +27,9 @@ struct head_key {
 const struct head_key *head_key_at(size_t index);
 const struct head_key *head_key_named(const char *name);
 
+/* Of the field. */
+size_t head_key_size(const struct head_key *key);
+
 json_t *head_key_get(const struct head_key *key, const struct tape_head *head);
 
 /* A failure's message says what the key takes, and leaves naming it to the caller. */

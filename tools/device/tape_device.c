@@ -7,6 +7,7 @@
 #include "tools/cli/units.h"
 #include "tools/device/drive_file.h"
 #include "tools/device/kept_position.h"
+#include "tools/device/shared_drive.h"
 
 #include <unistd.h>
 
@@ -45,10 +46,9 @@ int device_open(struct tape_device *device, const char *path, enum device_use us
                 struct tape_error *error)
 {
     *device = (struct tape_device){.options = *options, .use = use, .may_overwrite = options->force};
-    struct tape_head head = {0};
-    if (options->drive_file && drive_file_read(options->drive_file, &head, error))
+    if (options->drive_file && drive_file_read(options->drive_file, &device->first_head, error))
         return FAIL_WITHIN(error, "%s", options->drive_file);
-    TRY(load(device, path, &head, error));
+    TRY(load(device, path, &device->first_head, error));
     struct tape_position position;
     struct tape_error clamped;
     device->position_lost = !kept_position_read(&device->cartridge, &position);
@@ -137,7 +137,8 @@ int device_close(struct tape_device *device, struct tape_error *error)
     step = cartridge_unload(&device->cartridge, &head, status ? &later : error);
     status = status ? status : step;
     const char *drive_file = device->options.drive_file;
-    if (drive_file && drive_file_write(drive_file, &head, status ? &later : error) && !status)
+    if (drive_file &&
+        drive_file_update(drive_file, &device->first_head, &head, HEAD_BY_DRIVE, status ? &later : error) && !status)
         return FAIL_WITHIN(error, "%s", drive_file);
     return status;
 }

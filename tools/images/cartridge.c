@@ -5,6 +5,7 @@
 #include "tools/cli/output.h"
 #include "tools/images/mounts.h"
 
+#include <fcntl.h>
 #include <unistd.h>
 
 #define PATIENCE_S 300
@@ -13,18 +14,40 @@
 const char *const modulation_names[2] = {"rll17", "none"};
 const char *const compression_names[3] = {"sldc", "zstd", "none"};
 
-static int refuse_mounted(const char *mount_point, struct tape_error *error)
+/* The mark is a lock on one byte, which the kernel takes back however the server ends. It lies past the end of any
+ * image by the server's process id, since the kernel does not tell the owner of such a lock. */
+#define MARKS ((off_t)1 << 62)
+
+void cartridge_mark_served(struct cartridge *cartridge)
 {
-    return FAIL(error, EBUSY, "it is mounted at %s; unmount it first", mount_point);
+    int fd = open(cartridge->path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    if (fd < 0)
+        return;
+    fcntl(fd, F_OFD_SETLK, &(struct flock){.l_type = F_RDLCK, .l_start = MARKS + getpid(), .l_len = 1});
+    cartridge->mark = fd;
 }
 
-static int claim_mounted(struct cartridge *cartridge, enum tape_access access, char *mount_point,
-                         struct tape_error *error)
+/* The server's process id, or 0. */
+static pid_t server_of(const char *path)
 {
-    int status = access == TAPE_READ ? tape_storage_open(cartridge->path, TAPE_PEEK, &cartridge->storage, error)
-                                     : refuse_mounted(mount_point, error);
+    int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    if (fd < 0)
+        return 0;
+    struct flock mark = {.l_type = F_WRLCK, .l_start = MARKS};
+    bool is_marked = fcntl(fd, F_OFD_GETLK, &mark) == 0 && mark.l_type != F_UNLCK && mark.l_start > MARKS;
+    close(fd);
+    return is_marked ? (pid_t)(mark.l_start - MARKS) : 0;
+}
+
+/* EBUSY if a process has the image that will keep it until it is told to stop. */
+static int check_unused(const char *path, struct tape_error *error)
+{
+    pid_t server = server_of(path);
+    if (server)
+        return FAIL(error, EBUSY, "it is served over iSCSI by 'reelfs serve' (process %d); stop that first", server);
+    char *mount_point = mount_point_of(path);
+    int status = mount_point ? FAIL(error, EBUSY, "it is mounted at %s; unmount it first", mount_point) : 0;
     free(mount_point);
-    cartridge->is_live = true;
     return status;
 }
 
@@ -37,9 +60,10 @@ int cartridge_claim(struct cartridge *cartridge, const char *path, enum tape_acc
         double waited = monotonic_seconds() - started;
         if (status != -EBUSY || waited > PATIENCE_S)
             return status;
-        char *mount_point = mount_point_of(path);
-        if (mount_point)
-            return claim_mounted(cartridge, access, mount_point, error);
+        if (check_unused(path, error)) {
+            cartridge->is_live = true;
+            return access == TAPE_READ ? tape_storage_open(path, TAPE_PEEK, &cartridge->storage, error) : -EBUSY;
+        }
         if (!told && waited > QUIET_S) {
             say("%s: waiting for another process to close it", path);
             told = true;
@@ -63,11 +87,8 @@ int cartridge_check_idle(const struct cartridge *cartridge, struct tape_error *e
 {
     if (!cartridge->is_live)
         return 0;
-    char *mount_point = mount_point_of(cartridge->path);
-    int status =
-        mount_point ? refuse_mounted(mount_point, error) : FAIL(error, EBUSY, "it was being unmounted; try again");
-    free(mount_point);
-    return status;
+    TRY(check_unused(cartridge->path, error));
+    return FAIL(error, EBUSY, "it was being unloaded; try again");
 }
 
 int cartridge_unload(struct cartridge *cartridge, struct tape_head *head, struct tape_error *error)
@@ -83,6 +104,9 @@ void cartridge_close(struct cartridge *cartridge)
     tape_abandon(cartridge->drive);
     if (cartridge->storage)
         cartridge->storage->close(cartridge->storage);
+    if (cartridge->mark)
+        close(cartridge->mark);
     cartridge->drive = NULL;
     cartridge->storage = NULL;
+    cartridge->mark = 0;
 }

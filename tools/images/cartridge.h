@@ -8,12 +8,16 @@ struct cartridge {
     const char *path;
     struct tape_storage *storage;
     struct tape_drive *drive;
-    bool is_live; /* another process has it mounted for writing */
+    bool is_live; /* another process has it mounted or served for writing */
+    int mark;     /* a descriptor, if this process serves it; else 0 */
 };
 
-/* Opens and locks the file. It waits for a process that is still closing the image. If the image is mounted, a writer
- * is refused, and a reader sees the last commit. */
+/* Opens and locks the file. It waits for a process that is still closing the image. If the image is mounted or served,
+ * a writer is refused, and a reader sees the last commit. */
 int cartridge_claim(struct cartridge *cartridge, const char *path, enum tape_access access, struct tape_error *error);
+
+/* Lets other processes know that this one serves the image, until it is closed, so that they do not wait for it. */
+void cartridge_mark_served(struct cartridge *cartridge);
 
 /* Claims and loads. Notices go to standard error unless the options have a notifier. */
 int cartridge_load(struct cartridge *cartridge, const char *path, struct tape_load_options options,
@@ -29,7 +33,7 @@ void cartridge_close(struct cartridge *cartridge);
 extern const char *const modulation_names[2];
 extern const char *const compression_names[3];
 
-/* EBUSY, naming the mount point, if a daemon may change the image while it is read. */
+/* EBUSY, naming the mount point or the server, if a daemon may change the image while it is read. */
 int cartridge_check_idle(const struct cartridge *cartridge, struct tape_error *error);
 
 #endif

@@ -4,6 +4,7 @@
 #include "tapecore/base/fail.h"
 #include "tools/cli/output.h"
 #include "tools/device/drive_file.h"
+#include "tools/device/shared_drive.h"
 #include "tools/images/cartridge.h"
 #include "tools/images/mounts.h"
 #include "tools/images/summary.h"
@@ -21,13 +22,16 @@ struct daemon {
     struct cartridge cartridge;
     struct volume *volume;
     struct session_options session_options;
-    struct tape_head head;
+    struct tape_head head, saved_head;
 };
 
-static int save_head(const struct daemon *daemon, struct tape_error *error)
+static int save_head(struct daemon *daemon, enum head_author author, struct tape_error *error)
 {
     const char *path = daemon->options->drive_file;
-    return path && drive_file_write(path, &daemon->head, error) ? FAIL_WITHIN(error, "%s", path) : 0;
+    if (path && drive_file_update(path, &daemon->saved_head, &daemon->head, author, error))
+        return FAIL_WITHIN(error, "%s", path);
+    daemon->saved_head = daemon->head;
+    return 0;
 }
 
 static int answer(struct daemon *daemon, const json_t *request, bool privileged, json_t **reply,
@@ -44,7 +48,7 @@ static int answer(struct daemon *daemon, const json_t *request, bool privileged,
         if (!privileged)
             return FAIL(error, EPERM, "only root and the user who mounted it may change its drive");
         TRY(head_from_json(json_object_get(request, "head"), &daemon->head, error));
-        TRY(save_head(daemon, error));
+        TRY(save_head(daemon, HEAD_BY_PERSON, error));
         tape_set_head(drive, &daemon->head);
     } else if (!command || strcmp(command, "head") != 0) {
         return FAIL(error, EINVAL, "the mount's daemon does not know that request");
@@ -81,6 +85,7 @@ static int load(struct daemon *daemon, struct tape_error *error)
         notify(&wanted->notifier, "mounting read-only: the image file may not be written");
         wanted->read_only = true;
     }
+    daemon->saved_head = daemon->head;
     struct tape_load_options load = {.read_only = wanted->read_only,
                                      .tolerance = wanted->read_only ? TAPE_ACCEPT_TRUNCATED : TAPE_STRICT,
                                      .pace = options->pace,
@@ -116,7 +121,7 @@ static int finish(struct daemon *daemon, struct tape_error *error)
         return status;
     int unloading = tape_unload(daemon->cartridge.drive, &daemon->head, status ? &later : error);
     daemon->cartridge.drive = NULL;
-    if (save_head(daemon, &later))
+    if (save_head(daemon, HEAD_BY_DRIVE, &later))
         say("%s", later.message);
     return status ? status : unloading;
 }

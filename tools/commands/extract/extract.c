@@ -6,6 +6,7 @@
 #include "tools/cli/units.h"
 #include "tools/commands/commands.h"
 #include "tools/device/drive_file.h"
+#include "tools/device/shared_drive.h"
 #include "tools/images/selection.h"
 
 /* Up to here, reading everything again in the other order keeps nobody waiting. */
@@ -165,9 +166,10 @@ static int extract(const struct arguments *arguments, struct extraction *extract
         return status;
     if (extraction_start(extraction, arguments->operands[1], &error))
         return complain(arguments->operands[1], &error);
+    struct tape_head before = *head;
     if (read_tape(extraction, head, option_given(arguments, "compare"), timing, &error))
         status = complain(image, &error);
-    if (drive_file && drive_file_write(drive_file, head, &error))
+    if (drive_file && drive_file_update(drive_file, &before, head, HEAD_BY_DRIVE, &error))
         status = complain(drive_file, &error);
     print_report(arguments, extraction, timing);
     /* In either case the volume has said what it lacks. */
