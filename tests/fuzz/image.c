@@ -5,9 +5,6 @@
 #include "tests/fuzz/specimen.h"
 #include "tests/unit/support/disk.h"
 
-#include <sched.h>
-#include <sys/types.h>
-
 /* A patched count may claim billions; these many show what the rest would. */
 #define MAX_PARTITIONS 3
 #define MAX_STEPS 8
@@ -21,21 +18,6 @@ enum option {
     VERIFY = 16,
     WRITE = 32,
 };
-
-/* An input must do the same each time, so identifiers are fixed, and the pool finds no processor to start threads on.
- */
-ssize_t __wrap_getrandom(void *bytes, size_t size, unsigned flags)
-{
-    memset(bytes, 0x5a + (int)flags, size);
-    return (ssize_t)size;
-}
-
-int __wrap_sched_getaffinity(pid_t process, size_t size, cpu_set_t *processors)
-{
-    (void)process;
-    CPU_ZERO_S(size, processors);
-    return 0;
-}
 
 /* libFuzzer hands a target nothing but its input, so the specimens, which never change, are kept here. */
 static const struct specimen *specimen_for(unsigned options)

@@ -1,10 +1,8 @@
 # A target is NAME.c, which defines what fuzz.h asks for. `runs` is how many inputs a brief run tries.
+repeatable = declare_dependency(sources: 'repeatable.c', link_args: '-Wl,--wrap=getrandom,--wrap=sched_getaffinity')
 fuzz_targets = {
-  'image': {
-    'runs': 300,
-    'sources': ['specimen.c', '../unit/support/disk.c'],
-    'link_args': ['-Wl,--wrap=getrandom,--wrap=sched_getaffinity'],
-  },
+  'image': {'runs': 300, 'sources': ['specimen.c', '../unit/support/disk.c'], 'dependencies': repeatable},
+  'cdb': {'runs': 200, 'sources': '../unit/support/disk.c', 'dependencies': [scsi, repeatable]},
   'memory': {'runs': 20000},
   'separator': {'runs': 20000},
   'sldc': {'runs': 10000},
@@ -19,7 +17,7 @@ fuzz_list = []
 foreach name, target : fuzz_targets
   executable('fuzz_' + name, name + '.c', 'fuzz.c', target.get('sources', []),
     dependencies: [tapecore, target.get('dependencies', [])],
-    link_args: ['-fsanitize=fuzzer', target.get('link_args', [])])
+    link_args: '-fsanitize=fuzzer')
   fuzz_list += '@0@:@1@'.format(name, target['runs'])
 endforeach
 
