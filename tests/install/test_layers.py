@@ -11,7 +11,7 @@ BUILD = Path(REELFS).parents[1]
 
 class Layers(Case):
     def test_the_build_has_no_ring_no_call_upwards_and_no_use_of_a_private_header(self):
-        self.assertEqual([fault for fault in LAYERS["faults"](BUILD) if "tapecore/" in fault], [])
+        self.assertEqual(LAYERS["faults"](BUILD), [])
 
     def test_a_call_back_up_would_be_seen(self):
         calls = LAYERS["calls_of"](LAYERS["objects_of"](BUILD)[1])
