@@ -1,5 +1,6 @@
 #include "tools/cli/output.h"
 #include "tools/commands/commands.h"
+#include "tools/mounting/remount.h"
 
 #include <fcntl.h>
 #include <signal.h>
@@ -54,6 +55,9 @@ static int dispatch(int argc, char **argv)
         return wants_help ? EXIT_SUCCESS : EXIT_USAGE;
     }
     command = find_command(argv[1 + wants_help], false);
+    /* Where no helper of ours is installed, mount(8) comes here by way of mount.fuse(8). */
+    if (!command && argc == 5 && strcmp(argv[3], "-o") == 0 && asks_for_remount(argv[4]))
+        return command_run(&mount_helper_command, argc, argv);
     if (!command)
         return unknown_command(argv[1 + wants_help]);
     char help[] = "--help";

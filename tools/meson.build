@@ -12,6 +12,7 @@ tools_sources = files(
   'device/served_drive.c', 'device/shared_drive.c', 'device/tape_device.c',
 
   'mounting/capture.c', 'mounting/control.c', 'mounting/daemon.c', 'mounting/farewell.c', 'mounting/mount_options.c',
+  'mounting/remount.c',
 
   'commands/check/check.c', 'commands/check/report.c', 'commands/cm/attributes.c', 'commands/cm/cm.c',
   'commands/cm/report.c', 'commands/commands.c', 'commands/damage.c', 'commands/diff/diff.c', 'commands/diff/trees.c',

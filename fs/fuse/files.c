@@ -11,22 +11,25 @@
 #include <unistd.h>
 
 #define STREAMING_BYTES (128 * KIB)
+#define DROP_BEHIND_BYTES (4 * MIB)
 
-/* A file handle. */
+/* The bits of an open file's handle. */
 enum {
-    READS,
-    WRITES,
-    WRITES_DIRECTLY
+    WRITES = 1,
+    SYNCHRONOUS = 2,
 };
+
+static enum change change_through(const struct fuse_file_info *file)
+{
+    return file && file->fh & SYNCHRONOUS ? SYNCHRONOUS_CHANGE : CHANGE_OF_FILE;
+}
 
 static void reply_facts(fuse_req_t request, int status, const struct inode *inode)
 {
-    if (status) {
+    if (status)
         reply_status(request, status);
-        return;
-    }
-    struct fuse_entry_param entry = entry_of(session_of(request), inode);
-    fuse_reply_attr(request, &entry.attr, entry.attr_timeout);
+    else
+        answer(request, &(struct reply){.kind = REPLY_FACTS, .entry = entry_of(session_of(request), inode)});
 }
 
 static void on_getattr(fuse_req_t request, fuse_ino_t uid, struct fuse_file_info *file)
@@ -39,7 +42,6 @@ static void on_getattr(fuse_req_t request, fuse_ino_t uid, struct fuse_file_info
 
 static void on_setattr(fuse_req_t request, fuse_ino_t uid, struct stat *wanted, int which, struct fuse_file_info *file)
 {
-    (void)file;
     struct session *session = session_of(request);
     const struct timespec now = {.tv_nsec = UTIME_NOW};
     const uint64_t size = (uint64_t)wanted->st_size;
@@ -56,7 +58,10 @@ static void on_setattr(fuse_req_t request, fuse_ino_t uid, struct stat *wanted, 
                                                     : NULL,
     };
     struct inode inode;
-    reply_facts(request, volume_change(session->volume, uid, &change, &inode, &session->error), &inode);
+    int status = clear_set_id(session, uid);
+    if (!status)
+        status = volume_change(session->volume, uid, &change, &inode, &session->error);
+    reply_facts(request, settle(session, status, change_through(file)), &inode);
 }
 
 static void on_readlink(fuse_req_t request, fuse_ino_t uid)
@@ -67,16 +72,19 @@ static void on_readlink(fuse_req_t request, fuse_ino_t uid)
     if (status)
         reply_status(request, status);
     else
-        fuse_reply_readlink(request, target);
+        reply_bytes(request, target, strlen(target));
 }
 
-/* A program that writes a new file from start to end goes past the page cache. That saves a copy, and a request for the
- * file's capabilities before each write. */
-void choose_caching(const struct session *session, const struct inode *inode, struct fuse_file_info *file)
+/* No file gets direct I/O, though it would save a copy. The kernel lengthens such a file without filling in its last
+ * page, so a program that is splicing or has mapped that page would get zeros for the new bytes. */
+void open_handle(struct session *session, uint64_t uid, bool is_new, struct fuse_file_info *file)
 {
-    file->keep_cache = true;
-    file->direct_io = session->may_write_directly && (file->flags & O_ACCMODE) == O_WRONLY && !inode->size;
-    file->fh = file->direct_io ? WRITES_DIRECTLY : (file->flags & O_ACCMODE) == O_RDONLY ? READS : WRITES;
+    int access = file->flags & O_ACCMODE;
+    file->keep_cache = !uid_map_get(&session->refused, uid);
+    uid_map_set(&session->refused, uid, false);
+    uid_map_set(&session->unread, uid, is_new && access == O_WRONLY);
+    /* O_SYNC has the bit of O_DSYNC. */
+    file->fh = (access != O_RDONLY ? WRITES : 0) | (file->flags & O_DSYNC ? SYNCHRONOUS : 0);
 }
 
 static void on_open(fuse_req_t request, fuse_ino_t uid, struct fuse_file_info *file)
@@ -90,14 +98,17 @@ static void on_open(fuse_req_t request, fuse_ino_t uid, struct fuse_file_info *f
         reply_status(request, status);
         return;
     }
-    choose_caching(session, &inode, file);
+    open_handle(session, uid, false, file);
     fuse_reply_open(request, file);
 }
 
+/* Nobody hears the answer. What cannot be written now stays pending, or fails every later commit. */
 static void on_release(fuse_req_t request, fuse_ino_t uid, struct fuse_file_info *file)
 {
     struct session *session = session_of(request);
-    reply_status(request, file->fh != READS ? volume_close_file(session->volume, uid, &session->error) : 0);
+    session->wait = WAIT_FOR_NOTHING;
+    uid_map_set(&session->unread, uid, false);
+    reply_status(request, file->fh & WRITES ? volume_close_file(session->volume, uid, &session->error) : 0);
 }
 
 static void on_read(fuse_req_t request, fuse_ino_t uid, size_t size, off_t offset, struct fuse_file_info *file)
@@ -108,48 +119,75 @@ static void on_read(fuse_req_t request, fuse_ino_t uid, size_t size, off_t offse
     uint8_t *bytes = buffer_reserve(&session->reply, size);
     int status = volume_read(session->volume, uid, (uint64_t)offset, bytes, &size, &session->error);
     session->streaming = size >= STREAMING_BYTES;
+    session->wait = WAIT_FOR_DRIVE;
     if (status)
         reply_status(request, status);
     else
-        fuse_reply_buf(request, (const char *)bytes, size);
+        reply_bytes(request, bytes, size);
 }
 
+/* The kernel put the bytes in its cache before it asked. It keeps those that it was writing back, and those in pages
+ * that are mapped. The next open drops them before it returns; for what is open already, the invalidator does. */
+static void refuse_write(fuse_req_t request, uint64_t uid, uint64_t offset, size_t size, int status)
+{
+    struct session *session = session_of(request);
+    reply_status(request, status);
+    uid_map_set(&session->refused, uid, true);
+    invalidator_drop(session->invalidator, uid, offset, offset + size);
+}
+
+/* A file that is being copied in would push everything else out of the kernel's cache. Only one that nobody can be
+ * reading is dropped: a read that came between a drop and a write on its way here would cache the old bytes. */
+static void drop_behind(struct session *session, uint64_t uid, uint64_t offset, size_t size)
+{
+    uint64_t window = (offset + size) / DROP_BEHIND_BYTES;
+    if (window > offset / DROP_BEHIND_BYTES && uid_map_get(&session->unread, uid))
+        invalidator_drop(session->invalidator, uid, (window - 1) * DROP_BEHIND_BYTES, window * DROP_BEHIND_BYTES);
+}
+
+/* The kernel follows a synchronous write with an fsync, whether the descriptor, the call or the mount made it so. */
 static void on_write(fuse_req_t request, fuse_ino_t uid, const char *bytes, size_t size, off_t offset,
                      struct fuse_file_info *file)
 {
     struct session *session = session_of(request);
-    int status = file->fh == WRITES_DIRECTLY ? drop_privileges_for_write(request, uid) : 0;
+    session->streaming = size >= STREAMING_BYTES;
+    session->wait = file->writepage ? WAIT_FOR_NOTHING : WAIT_FOR_DRIVE;
+    int status = clear_set_id(session, uid);
     if (!status)
         status = volume_write(session->volume, uid, (uint64_t)offset, bytes, size, &session->error);
-    session->streaming = size >= STREAMING_BYTES;
+    if (status && file->writepage)
+        note_loss(session, uid);
     if (status)
-        reply_status(request, status);
+        refuse_write(request, uid, (uint64_t)offset, size, status);
     else
-        fuse_reply_write(request, size);
+        answer(request, &(struct reply){.kind = REPLY_WRITTEN, .size = size});
+    if (!status)
+        drop_behind(session, uid, (uint64_t)offset, size);
 }
 
 static void on_fsync(fuse_req_t request, fuse_ino_t uid, int data_only, struct fuse_file_info *file)
 {
     (void)uid, (void)data_only, (void)file;
     struct session *session = session_of(request);
+    session->wait = WAIT_FOR_DRIVE;
     reply_status(request, volume_commit(session->volume, &session->error));
 }
 
 static void on_fallocate(fuse_req_t request, fuse_ino_t uid, int mode, off_t offset, off_t size,
                          struct fuse_file_info *file)
 {
-    (void)file;
     struct session *session = session_of(request);
     bool extend = !(mode & FALLOC_FL_KEEP_SIZE);
     int kind = mode & ~FALLOC_FL_KEEP_SIZE;
-    if (kind && kind != FALLOC_FL_PUNCH_HOLE && kind != FALLOC_FL_ZERO_RANGE)
+    if (kind && kind != FALLOC_FL_PUNCH_HOLE && kind != FALLOC_FL_ZERO_RANGE) {
         fuse_reply_err(request, EOPNOTSUPP);
-    else if (kind == FALLOC_FL_PUNCH_HOLE)
-        reply_status(request,
-                     volume_punch(session->volume, uid, (uint64_t)offset, (uint64_t)size, extend, &session->error));
-    else
-        reply_status(request, volume_allocate(session->volume, uid, (uint64_t)offset, (uint64_t)size, kind, extend,
-                                              &session->error));
+        return;
+    }
+    int status =
+        kind == FALLOC_FL_PUNCH_HOLE
+            ? volume_punch(session->volume, uid, (uint64_t)offset, (uint64_t)size, extend, &session->error)
+            : volume_allocate(session->volume, uid, (uint64_t)offset, (uint64_t)size, kind, extend, &session->error);
+    reply_status(request, settle(session, status, change_through(file)));
 }
 
 static void on_lseek(fuse_req_t request, fuse_ino_t uid, off_t offset, int whence, struct fuse_file_info *file)
@@ -171,7 +209,7 @@ static void reply_sized(fuse_req_t request, int status, size_t size)
     if (status || (size && reply->size > size))
         reply_status(request, status ? status : -ERANGE);
     else if (size)
-        fuse_reply_buf(request, (const char *)reply->data, reply->size);
+        reply_bytes(request, reply->data, reply->size);
     else
         fuse_reply_xattr(request, reply->size);
 }
@@ -195,19 +233,24 @@ static void on_listxattr(fuse_req_t request, fuse_ino_t uid, size_t size)
 static void on_setxattr(fuse_req_t request, fuse_ino_t uid, const char *name, const char *value, size_t size, int flags)
 {
     struct session *session = session_of(request);
+    if (strcmp(name, "user.ltfs.createTime") == 0)
+        keep_generation(session, uid);
     int status = volume_set_xattr(session->volume, uid, name, cursor_over(value, size), flags, &session->error);
     if (!status && strcmp(name, ACCESS_ACL) == 0)
         status = drop_privileges_for_acl(request, uid);
-    /* Some of these set the file's times. */
-    if (!status && starts_with(name, "user.ltfs."))
+    /* Some of these set the file's times, and some write an index. */
+    if (!status && starts_with(name, "user.ltfs.")) {
         fuse_lowlevel_notify_inval_inode(session->fuse, uid, -1, 0);
-    reply_status(request, status);
+        session->wait = WAIT_FOR_DRIVE;
+    }
+    reply_status(request, settle(session, status, CHANGE_OF_FILE));
 }
 
 static void on_removexattr(fuse_req_t request, fuse_ino_t uid, const char *name)
 {
     struct session *session = session_of(request);
-    reply_status(request, volume_remove_xattr(session->volume, uid, name, &session->error));
+    int status = volume_remove_xattr(session->volume, uid, name, &session->error);
+    reply_status(request, settle(session, status, CHANGE_OF_FILE));
 }
 
 void add_file_operations(struct fuse_lowlevel_ops *operations)

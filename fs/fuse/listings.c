@@ -119,7 +119,7 @@ static void list(fuse_req_t request, fuse_ino_t directory, size_t size, off_t of
     if (status)
         reply_status(request, status);
     else
-        fuse_reply_buf(request, (const char *)session->reply.data, session->reply.size);
+        reply_bytes(request, session->reply.data, session->reply.size);
 }
 
 static void on_readdir(fuse_req_t request, fuse_ino_t directory, size_t size, off_t offset, struct fuse_file_info *file)

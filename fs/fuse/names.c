@@ -1,5 +1,6 @@
 /* Requests about names. Each entry that reaches the kernel is a hold on its inode, until the kernel forgets it. */
 #include "fs/fuse/adapter.h"
+#include "tapecore/base/fail.h"
 
 #include <errno.h>
 
@@ -10,20 +11,34 @@ static void reply_entry(fuse_req_t request, int status, const struct inode *inod
         reply_status(request, status);
         return;
     }
-    struct fuse_entry_param entry = entry_of(session, inode);
     if (file)
-        choose_caching(session, inode, file);
-    if ((file ? fuse_reply_create(request, &entry, file) : fuse_reply_entry(request, &entry)) == 0)
-        volume_hold(session->volume, inode->uid);
+        open_handle(session, inode->uid, true, file);
+    volume_hold(session->volume, inode->uid);
+    answer(request, &(struct reply){.kind = file ? REPLY_CREATED : REPLY_ENTRY,
+                                    .entry = entry_of(session, inode),
+                                    .file = file ? *file : (struct fuse_file_info){0}});
+}
+
+/* The kernel asks for "." and ".." only to follow a file handle to an inode that it has forgotten. */
+static int follow_handle(struct session *session, uint64_t uid, bool to_parent, struct inode *inode)
+{
+    int status = volume_get_inode(session->volume, uid, inode, &session->error);
+    if (status == -ENOENT || (!status && !inode->links))
+        return -ESTALE;
+    TRY(status);
+    return to_parent && uid != ROOT_UID ? volume_get_inode(session->volume, inode->parent, inode, &session->error) : 0;
 }
 
 static void on_lookup(fuse_req_t request, fuse_ino_t directory, const char *name)
 {
     struct session *session = session_of(request);
     struct inode inode;
-    int status = volume_lookup(session->volume, directory, name, &inode, &session->error);
+    bool is_parent = strcmp(name, "..") == 0;
+    int status = is_parent || strcmp(name, ".") == 0
+                     ? follow_handle(session, directory, is_parent, &inode)
+                     : volume_lookup(session->volume, directory, name, &inode, &session->error);
     if (status == -ENOENT)
-        fuse_reply_entry(request, &(struct fuse_entry_param){.entry_timeout = CACHE_TIMEOUT_S});
+        answer(request, &(struct reply){.kind = REPLY_ENTRY, .entry.entry_timeout = CACHE_TIMEOUT_S});
     else
         reply_entry(request, status, &inode, NULL);
 }
@@ -43,7 +58,8 @@ static void create(fuse_req_t request, fuse_ino_t directory, const char *name, s
     new.owner = caller->uid;
     new.group = caller->gid;
     new.umask = caller->umask & 0777;
-    reply_entry(request, volume_create(session->volume, directory, name, &new, &inode, &session->error), &inode, file);
+    int status = volume_create(session->volume, directory, name, &new, &inode, &session->error);
+    reply_entry(request, settle(session, status, CHANGE_OF_NAME), &inode, file);
 }
 
 static void on_create(fuse_req_t request, fuse_ino_t directory, const char *name, mode_t mode,
@@ -71,27 +87,30 @@ static void on_link(fuse_req_t request, fuse_ino_t uid, fuse_ino_t directory, co
 {
     struct session *session = session_of(request);
     struct inode inode;
-    reply_entry(request, volume_link(session->volume, directory, name, uid, &inode, &session->error), &inode, NULL);
+    int status = volume_link(session->volume, directory, name, uid, &inode, &session->error);
+    reply_entry(request, settle(session, status, CHANGE_OF_NAME), &inode, NULL);
 }
 
 static void on_unlink(fuse_req_t request, fuse_ino_t directory, const char *name)
 {
     struct session *session = session_of(request);
-    reply_status(request, volume_remove(session->volume, directory, name, false, &session->error));
+    int status = volume_remove(session->volume, directory, name, false, &session->error);
+    reply_status(request, settle(session, status, CHANGE_OF_NAME));
 }
 
 static void on_rmdir(fuse_req_t request, fuse_ino_t directory, const char *name)
 {
     struct session *session = session_of(request);
-    reply_status(request, volume_remove(session->volume, directory, name, true, &session->error));
+    int status = volume_remove(session->volume, directory, name, true, &session->error);
+    reply_status(request, settle(session, status, CHANGE_OF_NAME));
 }
 
 static void on_rename(fuse_req_t request, fuse_ino_t directory, const char *name, fuse_ino_t new_directory,
                       const char *new_name, unsigned flags)
 {
     struct session *session = session_of(request);
-    reply_status(request,
-                 volume_rename(session->volume, directory, name, new_directory, new_name, flags, &session->error));
+    int status = volume_rename(session->volume, directory, name, new_directory, new_name, flags, &session->error);
+    reply_status(request, settle(session, status, CHANGE_OF_NAME));
 }
 
 void add_name_operations(struct fuse_lowlevel_ops *operations)

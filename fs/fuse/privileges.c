@@ -1,16 +1,6 @@
-/* The two places where the kernel leaves it to the filesystem to take a file's privileges away. */
+/* Where the kernel leaves it to the filesystem to take a file's set-ID bits away. It removes capabilities itself. */
 #include "fs/fuse/adapter.h"
-#include "fs/volume/xattrs.h"
-#include "index/contents.h"
 #include "tapecore/base/fail.h"
-
-#define CAPABILITIES "security.capability"
-
-static bool has_capabilities(struct volume *volume, const struct inode *inode)
-{
-    struct cursor value;
-    return inode->xml_bound && tree_get_xattr(volume_tree(volume), inode->uid, CAPABILITIES, &value);
-}
 
 static int clear_bits(struct session *session, struct inode *inode, uint32_t bits)
 {
@@ -22,14 +12,24 @@ static int clear_bits(struct session *session, struct inode *inode, uint32_t bit
     return 0;
 }
 
-int drop_privileges_for_write(fuse_req_t request, uint64_t uid)
+/* A setattr that sets nothing is how the kernel asks before a write or a fallocate, and for a chown to -1. */
+bool asks_to_clear_set_id(const struct fuse_buf *request)
 {
-    struct session *session = session_of(request);
+    const struct fuse_in_header *header = request->mem;
+    const struct fuse_write_in *write = arguments_of(request);
+    const struct fuse_setattr_in *setattr = arguments_of(request);
+    if (header->opcode == FUSE_SETATTR)
+        return setattr->valid & FATTR_KILL_SUIDGID || !(setattr->valid & ~(uint32_t)FATTR_FH);
+    return header->opcode == FUSE_WRITE && write->write_flags & FUSE_WRITE_KILL_SUIDGID;
+}
+
+int clear_set_id(struct session *session, uint64_t uid)
+{
     struct inode inode;
+    if (!session->must_clear_set_id)
+        return 0;
     TRY(volume_get_inode(session->volume, uid, &inode, &session->error));
-    if (has_capabilities(session->volume, &inode))
-        TRY(volume_remove_xattr(session->volume, uid, CAPABILITIES, &session->error));
-    return fuse_req_ctx(request)->uid ? clear_bits(session, &inode, S_ISUID | (inode.mode & S_IXGRP ? S_ISGID : 0)) : 0;
+    return S_ISDIR(inode.mode) ? 0 : clear_bits(session, &inode, S_ISUID | (inode.mode & S_IXGRP ? S_ISGID : 0));
 }
 
 static bool is_in_group(fuse_req_t request, gid_t group)

@@ -9,55 +9,13 @@
 #include <poll.h>
 #include <sched.h>
 #include <stdio.h>
+#include <sys/sysmacros.h>
 #include <unistd.h>
 
 /* A program that works through small files sends its next request sooner than a sleeping thread would wake. */
 #define SPIN_S 100e-6
 
-/* Of Linux 6.18. Behind a direct write an older kernel may keep a page that a reader has cached, and so give that
- * reader zeros for the new bytes. A notification cannot drop the page: it could wait for a read that waits for us. */
-#define COHERENT_PROTOCOL_MINOR 45
-
-void report(struct session *session, int status)
-{
-    bool matters = status == -EIO || status == -ENOSPC || status == -EROFS || status == -EPERM || status == -EACCES;
-    if (!matters || strcmp(session->error.message, session->last_said.message) == 0)
-        return;
-    session->last_said = session->error;
-    notify(volume_notifier(session->volume), "%s", session->error.message);
-}
-
-void reply_status(fuse_req_t request, int status)
-{
-    report(session_of(request), status);
-    fuse_reply_err(request, -status);
-}
-
-struct fuse_entry_param entry_of(const struct session *session, const struct inode *inode)
-{
-    const struct presentation *shown = &session->options->presentation;
-    struct fuse_entry_param entry = {
-        .ino = inode->uid, .attr_timeout = CACHE_TIMEOUT_S, .entry_timeout = CACHE_TIMEOUT_S};
-    volume_stat(session->volume, inode, &entry.attr);
-    int64_t mask = S_ISDIR(inode->mode) ? shown->directory_mask : shown->file_mask;
-    entry.attr.st_uid = shown->owner < 0 ? entry.attr.st_uid : (uid_t)shown->owner;
-    entry.attr.st_gid = shown->group < 0 ? entry.attr.st_gid : (gid_t)shown->group;
-    if (mask >= 0 && !S_ISLNK(inode->mode))
-        entry.attr.st_mode = (inode->mode & S_IFMT) | ((inode->mode & 0222 ? 0777 : 0555) & ~(mode_t)mask);
-    return entry;
-}
-
-static void on_init(void *context, struct fuse_conn_info *connection)
-{
-    struct session *session = context;
-    session->may_write_directly = connection->proto_minor >= COHERENT_PROTOCOL_MINOR;
-    /* The kernel truncates and clears set-user-ID bits by requests of their own, and its cache is never stale. */
-    connection->want &= ~(unsigned)(FUSE_CAP_ATOMIC_O_TRUNC | FUSE_CAP_HANDLE_KILLPRIV | FUSE_CAP_AUTO_INVAL_DATA |
-                                    FUSE_CAP_READDIRPLUS_AUTO);
-    connection->want |=
-        connection->capable & (FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_IOCTL_DIR);
-    connection->max_write = MIB;
-}
+#define IDLE_S 0.5
 
 static void on_statfs(fuse_req_t request, fuse_ino_t uid)
 {
@@ -141,12 +99,9 @@ static struct fuse_session *new_fuse_session(struct session *session)
 }
 
 /* The kernel reads ahead 128 KiB unless root tells it otherwise, which is a quarter of a record. */
-static void widen_read_ahead(const char *mount_point)
+static void widen_read_ahead(dev_t device)
 {
-    struct statx status;
-    if (statx(AT_FDCWD, mount_point, AT_STATX_DONT_SYNC, 0, &status))
-        return;
-    char *path = xasprintf("/sys/class/bdi/%u:%u/read_ahead_kb", status.stx_dev_major, status.stx_dev_minor);
+    char *path = xasprintf("/sys/class/bdi/%u:%u/read_ahead_kb", major(device), minor(device));
     FILE *setting = fopen(path, "we");
     if (setting) {
         fputs("1024", setting);
@@ -155,11 +110,13 @@ static void widen_read_ahead(const char *mount_point)
     free(path);
 }
 
-static void serve_one(struct session *session, struct fuse_buf *request)
+/* It asks nothing of the daemon. */
+static dev_t device_at(const char *mount_point)
 {
-    int size = fuse_session_receive_buf(session->fuse, request);
-    if (size > 0)
-        fuse_session_process_buf(session->fuse, request);
+    struct statx status;
+    return statx(AT_FDCWD, mount_point, AT_STATX_DONT_SYNC, 0, &status)
+               ? 0
+               : makedev(status.stx_dev_major, status.stx_dev_minor);
 }
 
 int session_mount(struct volume *volume, const char *mount_point, const struct session_options *options,
@@ -169,52 +126,105 @@ int session_mount(struct volume *volume, const char *mount_point, const struct s
     session->volume = volume;
     session->options = options;
     session->fuse = new_fuse_session(session);
-    if (!session->fuse || fuse_set_signal_handlers(session->fuse) || fuse_session_mount(session->fuse, mount_point)) {
+    session->invalidator = session->fuse ? invalidator_create(session->fuse) : NULL;
+    if (!session->invalidator || fuse_set_signal_handlers(session->fuse) ||
+        fuse_session_mount(session->fuse, mount_point) || !shake_hands(session)) {
         session_end(session);
         return FAIL(error, EIO, "FUSE would not mount it");
     }
-    struct fuse_buf init = {0};
-    serve_one(session, &init);
-    free(init.mem);
-    widen_read_ahead(mount_point);
+    superblock_open(&session->superblock, device_at(mount_point), options->kernel);
+    session->was_read_only = options->read_only;
+    widen_read_ahead(session->superblock.device);
     *mounted = session;
     return 0;
 }
 
+int session_finish(struct session *session, struct tape_error *error)
+{
+    TRY(volume_finish(session->volume, error));
+    return session_check_losses(session, error);
+}
+
+int session_follow_remount(struct session *session, struct tape_error *error)
+{
+    superblock_read(&session->superblock);
+    session->was_read_only = session->superblock.read_only;
+    return session->was_read_only ? session_finish(session, error) : 0;
+}
+
+/* Returns 1 if it served a request, 0 if none was waiting, and -1 if no more will come. */
+static int serve_waiting(struct session *session, struct fuse_buf *request)
+{
+    int size = fuse_session_receive_buf(session->fuse, request);
+    if (size <= 0)
+        return size == -EAGAIN || size == -EINTR ? 0 : -1;
+    session->must_clear_set_id = session->clears_set_id && asks_to_clear_set_id(request);
+    session->streaming = false;
+    session->wait = WAIT_FOR_OWN_WORK;
+    fuse_session_process_buf(session->fuse, request);
+    return 1;
+}
+
+/* For less than a second. */
+static void await_request(struct session *session, double seconds)
+{
+    struct pollfd awaited[] = {{.fd = fuse_session_fd(session->fuse), .events = POLLIN},
+                               {.fd = superblock_fd(&session->superblock), .events = POLLPRI}};
+    const struct timespec timeout = {.tv_nsec = (long)(seconds * 1e9)};
+    if (ppoll(awaited, COUNT_OF(awaited), &timeout, NULL) > 0 && awaited[1].revents)
+        superblock_read(&session->superblock);
+}
+
+/* No program waits for these commits, but the next to need the drive waits behind them. */
+static void commit_what_is_due(struct session *session, double now_s)
+{
+    if (session->superblock.read_only != session->was_read_only)
+        report(session, session_follow_remount(session, &session->error));
+    report(session, volume_tick(session->volume, now_s, &session->error));
+    pacer_charge(session->options->pacer);
+}
+
 void session_serve(struct session *session)
 {
-    struct pollfd device = {.fd = fuse_session_fd(session->fuse), .events = POLLIN};
     struct fuse_buf request = {0};
     cpu_set_t cpus;
     bool may_spin = sched_getaffinity(0, sizeof cpus, &cpus) == 0 && CPU_COUNT(&cpus) > 1;
-    fcntl(device.fd, F_SETFL, fcntl(device.fd, F_GETFL) | O_NONBLOCK);
-    for (double served_s = 0; !fuse_session_exited(session->fuse);) {
-        int size = fuse_session_receive_buf(session->fuse, &request);
-        if (size > 0) {
-            session->streaming = false;
-            fuse_session_process_buf(session->fuse, &request);
-        } else if (size != -EAGAIN && size != -EINTR) {
-            break;
-        }
-        double now = monotonic_seconds();
-        report(session, volume_tick(session->volume, now, &session->error));
-        if (size > 0)
-            served_s = now;
-        else if (!may_spin || session->streaming || now - served_s > SPIN_S)
-            poll(&device, 1, 500);
+    int device = fuse_session_fd(session->fuse);
+    fcntl(device, F_SETFL, fcntl(device, F_GETFL) | O_NONBLOCK);
+    double served_s = 0;
+    for (int served; !fuse_session_exited(session->fuse) && (served = serve_waiting(session, &request)) >= 0;) {
+        double now_s = monotonic_seconds(), due_s = send_due_replies(session, now_s);
+        commit_what_is_due(session, now_s);
+        if (served)
+            served_s = now_s;
+        else if (!may_spin || session->streaming || now_s - served_s > SPIN_S)
+            await_request(session, MIN(IDLE_S, due_s - now_s));
         else
             sched_yield();
+    }
+    /* After a signal the mount is still there. What was done is acknowledged, and the invalidator may be waiting for a
+     * request. */
+    fuse_session_reset(session->fuse);
+    send_due_replies(session, INFINITY);
+    while (invalidator_is_busy(session->invalidator) && serve_waiting(session, &request) >= 0) {
+        send_due_replies(session, INFINITY);
+        await_request(session, 0.001);
     }
     free(request.mem);
 }
 
 void session_end(struct session *session)
 {
+    invalidator_free(session->invalidator);
     if (session->fuse) {
         fuse_session_unmount(session->fuse);
         fuse_remove_signal_handlers(session->fuse);
         fuse_session_destroy(session->fuse);
     }
+    superblock_close(&session->superblock);
+    uid_map_free(&session->refused);
+    uid_map_free(&session->unread);
+    uid_map_free(&session->generations);
     free_listings(session);
     buffer_free(&session->reply);
     free(session);

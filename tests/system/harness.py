@@ -23,6 +23,12 @@ def noise(size, seed=0):
     return random.Random(seed).randbytes(size)
 
 
+def failing_reads(first, end, while_exists=None):
+    """An environment in which the host fails to read those bytes of any file."""
+    return os.environ | {"LD_PRELOAD": str(Path(REELFS).parents[1] / "tests/failing_reads.so"),
+                         "FAILING_BYTES": f"{first}-{end}"} | ({"FAILING_WHILE": str(while_exists)} if while_exists else {})
+
+
 def is_mounted(directory):
     with open("/proc/self/mounts", errors="replace") as mounts:
         return any(line.split()[1] == str(directory) for line in mounts)

@@ -1,5 +1,6 @@
 """mount(8), umount(8), fstab, mkfs(8), fsck(8), syslog and an ordinary user, each in a private mount namespace."""
 
+import json
 import os
 import shutil
 import signal
@@ -76,8 +77,11 @@ class NamespaceCase(Case):
                 continue
         raise AssertionError("no process has the image open")
 
+    def volume(self):
+        return json.loads(self.inside("reelfs", "info", "--json", self.image).stdout)["volume"]
+
     def files(self):
-        return self.json("info", self.image)["volume"]["files"]
+        return self.volume()["files"]
 
 
 class Mount(NamespaceCase):
@@ -126,6 +130,53 @@ class Mount(NamespaceCase):
         self.inside("umount", self.mnt)
         self.assertEqual(self.mounts(), [])
 
+    def test_a_remount_to_read_only_completes_the_volume_and_can_be_undone(self):
+        self.inside("mount", "-t", "reelfs", self.image, self.mnt)
+        for count in 1, 2:
+            self.inside("touch", f"mnt/{count}")
+            self.inside("mount", "-o", "remount,ro", self.mnt)
+            volume = self.volume()
+            self.assertEqual((volume["files"], volume["complete"]), (count, True))
+            self.assertIn("Read-only", self.inside("touch", "mnt/more", status=1).stderr)
+            self.inside("mount", "-t", "reelfs", "-o", "remount,rw", self.image, self.mnt)
+            self.assertLessEqual({"rw", "nosuid", "nodev", "noatime"}, self.mounts()[0])
+
+    def test_a_remount_needs_no_helper_of_ours(self):
+        (self.dir / "bare").mkdir()
+        for name in "reelfs", "mount.fuse":
+            shutil.copy(shutil.which(name, path=f"{self.dir}/sbin:/sbin"), self.dir / "bare")
+        self.inside("sh", "-ec", "mount --bind bare /sbin; reelfs mount a.tape mnt; touch mnt/file; mount -o remount,ro mnt")
+        self.assertEqual(("ro" in self.mounts()[0], self.files()), (True, 1))
+
+    def test_a_remount_says_what_it_could_not_do(self):
+        self.inside("mount", "-t", "reelfs", self.image, self.mnt)
+        self.assertIn("timing stays", self.inside("mount", "-o", "remount,sync,timing=real", self.mnt).stderr)
+        self.assertIn("sync", self.mounts()[0])
+        self.inside("mount", "-o", "remount,async", self.mnt)
+        busy = self.inside("sh", "-c", "mount -o remount,ro mnt 3>mnt/file", status=32)
+        self.assertIn("open for writing", busy.stderr)
+        self.command("prlimit", f"--pid={self.daemon()}", "--fsize=0")
+        self.assertIn("too large", self.inside("mount", "-o", "remount,ro", self.mnt, status=32).stderr)
+
+    def test_unmount_in_a_copy_of_the_mount_namespace_writes_the_index_and_returns(self):
+        self.inside("sh", "-ec", "reelfs mount a.tape mnt; touch mnt/first")
+        self.assertIn("another mount namespace", self.inside("unshare", "--mount", "reelfs", "unmount", "mnt").stderr)
+        self.assertEqual((len(self.mounts()), self.files()), (1, 1))
+        self.inside("touch", "mnt/second")
+        self.command("prlimit", f"--pid={self.daemon()}", "--fsize=0")
+        self.assertIn("too large", self.inside("unshare", "--mount", "reelfs", "unmount", "mnt", status=1).stderr)
+
+    def test_unmount_from_another_network_or_process_namespace_knows_the_outcome(self):
+        for count, flags in enumerate([["--net"], ["--pid", "--fork"], ["--net", "--pid", "--fork"]], 1):
+            with self.subTest(flags):
+                self.inside("sh", "-ec", f"reelfs mount a.tape mnt; touch mnt/{count}")
+                self.assertEqual(self.inside("unshare", *flags, "reelfs", "unmount", "mnt").stderr, "")
+                self.assertEqual((self.mounts(), self.files()), ([], count))
+                self.inside("sh", "-ec", "reelfs mount a.tape mnt; touch mnt/lost")
+                self.command("prlimit", f"--pid={self.daemon()}", "--fsize=0")
+                self.assertIn("too large", self.inside("unshare", *flags, "reelfs", "unmount", "mnt", status=1).stderr)
+                self.assertEqual(self.mounts(), [])
+
     def test_an_image_is_trusted_only_when_asked(self):
         for options, guards in ("defaults", {"nosuid", "nodev"}), ("trust", set()), ("trust,nodev", {"nodev"}):
             with self.subTest(options):
@@ -169,6 +220,11 @@ class OrdinaryUser(NamespaceCase):
         self.assertLessEqual({"user_id=65534", "nosuid", "nodev"}, self.mounts()[0])
         self.inside(*AS_NOBODY, "reelfs", "unmount", "mnt")
         self.assertEqual((self.mounts(), self.files()), ([], 1))
+
+    def test_an_unmount_that_cannot_reach_the_daemon_claims_no_success(self):
+        self.inside(*AS_NOBODY, "reelfs", "mount", "a.tape", "mnt")
+        self.assertIn("cannot be asked", self.inside("unshare", "--net", "reelfs", "unmount", "mnt", status=1).stderr)
+        self.assertEqual(self.mounts(), [])
 
     def test_a_user_mounts_an_fstab_line_that_allows_it(self):
         self.fstab(f"{self.image} {self.mnt} reelfs noauto,user 0 0")

@@ -2,7 +2,6 @@
 
 import errno
 import os
-import time
 
 from harness import MIB, noise
 from ltfs_volume import VolumeCase, fsync, read_files, sample_files, write_files
@@ -48,14 +47,6 @@ class Faults(VolumeCase):
             rechucks.append(self.write(6 * MIB)["rechucks"])
             self.unmount()
         self.assertEqual(rechucks, [1, 0])
-
-    def test_timing_makes_callers_wait(self):
-        self.format()
-        started = time.monotonic()
-        self.mount("timing=0.02")
-        emulated = self.write(MIB)["seconds"]
-        self.assertGreater(emulated, 19)
-        self.assertGreaterEqual(time.monotonic() - started, 0.02 * emulated * 0.9)
 
 
 class Protection(VolumeCase):

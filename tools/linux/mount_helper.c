@@ -5,6 +5,7 @@
 #include "tools/commands/commands.h"
 #include "tools/images/mounts.h"
 #include "tools/mounting/daemon.h"
+#include "tools/mounting/remount.h"
 
 #include <unistd.h>
 
@@ -66,10 +67,22 @@ static int mount_once(const struct arguments *arguments, struct mount_options *o
     return EXIT_SUCCESS;
 }
 
+static int run_remount(const struct arguments *arguments, const char *list)
+{
+    struct tape_error error;
+    int status = option_given(arguments, "fake") ? 0 : remount(arguments->operands[1], list, &error);
+    if (status)
+        complain(arguments->operands[1], &error);
+    return !status ? EXIT_SUCCESS : status == -EROFS ? HELPER_USAGE : HELPER_FAILED;
+}
+
 static int run_mount(const struct arguments *arguments)
 {
     if (refuse_namespace(arguments))
         return HELPER_USAGE;
+    const char *list = option_value(arguments, "options");
+    if (list && asks_for_remount(list))
+        return run_remount(arguments, list);
     struct mount_options options;
     struct tape_error error;
     mount_options_init(&options);
@@ -106,6 +119,7 @@ const struct command mount_helper_command = {
     .operands = "IMAGE DIR",
     .summary = "Mount an image for mount(8) and fstab(5)",
     .details = "The mount is nosuid and nodev unless trust is given: mount(8) does not pass on suid or dev.\n"
+               "A remount changes ro, rw, sync, noexec, nosuid, nodev and trust; with ro it also writes the index.\n"
                "Other users get in only with allow_other. The daemon's messages go to syslog.\n"
                "The exit status is 0, 1 for wrong usage, or 32 for failure. A line for /etc/fstab:\n"
                "  /srv/backup.tape  /mnt/tape  reelfs  allow_other,nofail  0  0",

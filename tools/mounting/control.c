@@ -24,3 +24,16 @@ int control_request(const char *directory, json_t *request, json_t **reply, stru
     *reply = json_loads(message.text, JSON_ALLOW_NUL, NULL);
     return *reply ? 0 : FAIL(error, EPROTO, "the mount's daemon gave an answer that is not JSON");
 }
+
+int control_command(const char *directory, const char *command, struct control_outcome *outcome,
+                    struct tape_error *error)
+{
+    json_t *reply;
+    TRY(control_request(directory, json_pack("{ss}", "command", command), &reply, error));
+    *outcome = (struct control_outcome){.writable = json_is_true(json_object_get(reply, "writable"))};
+    const char *failure = json_string_value(json_object_get(reply, "failure"));
+    if (failure)
+        error_format(&outcome->failure, EIO, "%s", failure);
+    json_decref(reply);
+    return 0;
+}

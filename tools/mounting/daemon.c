@@ -2,6 +2,7 @@
 
 #include "fs/volume/room.h"
 #include "tapecore/base/fail.h"
+#include "tapecore/status.h"
 #include "tools/cli/output.h"
 #include "tools/device/drive_file.h"
 #include "tools/device/shared_drive.h"
@@ -22,6 +23,8 @@ struct daemon {
     struct cartridge cartridge;
     struct volume *volume;
     struct session_options session_options;
+    struct session *session;
+    struct pacer pacer;
     struct tape_head head, saved_head;
 };
 
@@ -34,6 +37,21 @@ static int save_head(struct daemon *daemon, enum head_author author, struct tape
     return 0;
 }
 
+/* The outcome of a command that writes the index is no failure of the request. */
+static json_t *conclude(struct daemon *daemon, const char *command)
+{
+    struct tape_error failure;
+    int status = 0;
+    if (strcmp(command, "finish") == 0)
+        status = session_finish(daemon->session, &failure);
+    else if (strcmp(command, "remounted") == 0)
+        status = session_follow_remount(daemon->session, &failure);
+    json_t *outcome = json_pack("{sb}", "writable", !daemon->session_options.read_only);
+    if (status)
+        json_set_text(outcome, "failure", failure.message);
+    return outcome;
+}
+
 static int answer(struct daemon *daemon, const json_t *request, bool privileged, json_t **reply,
                   struct tape_error *error)
 {
@@ -41,6 +59,12 @@ static int answer(struct daemon *daemon, const json_t *request, bool privileged,
     struct tape_drive *drive = daemon->cartridge.drive;
     if (command && strcmp(command, "info") == 0) {
         *reply = summarise_mount(daemon->volume, daemon->options->image, daemon->options->mount_point);
+        return 0;
+    }
+    if (command && is_in(command, "writable remounted finish")) {
+        if (!privileged)
+            return FAIL(error, EPERM, "only root and the user who mounted it may unmount or remount it");
+        *reply = conclude(daemon, command);
         return 0;
     }
     tape_get_head(drive, &daemon->head);
@@ -88,7 +112,6 @@ static int load(struct daemon *daemon, struct tape_error *error)
     daemon->saved_head = daemon->head;
     struct tape_load_options load = {.read_only = wanted->read_only,
                                      .tolerance = wanted->read_only ? TAPE_ACCEPT_TRUNCATED : TAPE_STRICT,
-                                     .pace = options->pace,
                                      .head = &daemon->head,
                                      .notifier = wanted->notifier};
     TRY(cartridge_load(&daemon->cartridge, options->image, load, error));
@@ -102,10 +125,15 @@ static int load(struct daemon *daemon, struct tape_error *error)
         notify(&wanted->notifier, "mounting read-only: %s", volume_status(daemon->volume).reason);
     else if (!wanted->read_only && volume_obstacle(daemon->volume, error))
         notify(&wanted->notifier, "%s", error->message);
+    daemon->pacer = (struct pacer){.drive = daemon->cartridge.drive, .pace = options->pace};
     daemon->session_options =
-        (struct session_options){options->image, options->kernel.size ? buffer_text(&options->kernel) : NULL,
-                                 read_only,      options->presentation,
-                                 control,        daemon};
+        (struct session_options){.source = options->image,
+                                 .kernel = options->kernel.size ? buffer_text(&options->kernel) : NULL,
+                                 .read_only = read_only,
+                                 .presentation = options->presentation,
+                                 .pacer = &daemon->pacer,
+                                 .control = control,
+                                 .context = daemon};
     return 0;
 }
 
@@ -119,6 +147,10 @@ static int finish(struct daemon *daemon, struct tape_error *error)
     struct tape_error later;
     if (status && !tape_writable(daemon->cartridge.drive, 0, &later))
         return status;
+    struct tape_cartridge_status cartridge;
+    tape_cartridge_status(daemon->cartridge.drive, &cartridge);
+    pacer_charge(&daemon->pacer);
+    pacer_add(&daemon->pacer, cartridge.type->unload_s);
     int unloading = tape_unload(daemon->cartridge.drive, &daemon->head, status ? &later : error);
     daemon->cartridge.drive = NULL;
     if (save_head(daemon, HEAD_BY_DRIVE, &later))
@@ -150,25 +182,33 @@ static void heed_stop_signals(void)
 static int serve(struct daemon *daemon, int parent, struct tape_error *error)
 {
     const struct mount_options *options = daemon->options;
-    struct session *session;
+    sigset_t stops;
+    sigemptyset(&stops);
     TRY(load(daemon, error));
     heed_stop_signals();
+    pacer_charge(&daemon->pacer);
+    pacer_wait(&daemon->pacer, &stops);
     int listener = farewell_listen(options->image, options->mount_point);
-    int status = session_mount(daemon->volume, options->mount_point, &daemon->session_options, &session, error);
+    int status = session_mount(daemon->volume, options->mount_point, &daemon->session_options, &daemon->session, error);
     if (!status) {
         if (parent >= 0)
             leave_terminal(parent);
-        session_serve(session);
-        /* A second signal must not cut the last index short. */
-        sigset_t stops;
-        sigemptyset(&stops);
+        session_serve(daemon->session);
+        /* A second signal must not cut the last index short. It only ends the wait for the emulated tape. */
         sigaddset(&stops, SIGINT);
         sigaddset(&stops, SIGTERM);
         sigaddset(&stops, SIGHUP);
         sigaddset(&stops, SIGPIPE);
         sigprocmask(SIG_BLOCK, &stops, NULL);
-        session_end(session);
+        struct tape_error loss;
+        int lost = session_check_losses(daemon->session, &loss);
+        session_end(daemon->session);
         status = finish(daemon, error);
+        if (lost && !status) {
+            status = lost;
+            *error = loss;
+        }
+        pacer_wait(&daemon->pacer, &stops);
     }
     farewell_tell(listener, &daemon->cartridge, status ? error : NULL);
     return status;

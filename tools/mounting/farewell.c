@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
 
@@ -34,6 +35,17 @@ int farewell_connect(const char *image, const char *mount_point)
     return open_socket(image, mount_point, false);
 }
 
+bool farewell_shares_mounts(int connection)
+{
+    struct ucred peer;
+    struct stat theirs, ours;
+    char path[40];
+    if (getsockopt(connection, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer}))
+        return false;
+    snprintf(path, sizeof path, "/proc/%d/ns/mnt", peer.pid);
+    return !stat(path, &theirs) && !stat("/proc/self/ns/mnt", &ours) && theirs.st_ino == ours.st_ino;
+}
+
 /* The socket's name is free for the next mount before the image is, and the image before anyone hears. */
 void farewell_tell(int listener, struct cartridge *cartridge, const struct tape_error *failure)
 {
@@ -56,7 +68,6 @@ void farewell_tell(int listener, struct cartridge *cartridge, const struct tape_
 int farewell_hear(int connection, struct tape_error *error)
 {
     ssize_t size = TEMP_FAILURE_RETRY(recv(connection, error, sizeof *error, 0));
-    close(connection);
     if (size != sizeof *error)
         return FAIL(error, EIO, "the daemon died before it wrote the index; the next mount has all that was synced");
     error->message[sizeof error->message - 1] = 0;

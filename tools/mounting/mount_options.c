@@ -142,7 +142,7 @@ static int take_option(struct mount_options *options, char *name, struct tape_er
     if (!*name || is_in(name, meaningless) || starts_with(name, "x-"))
         return 0;
     if (strcmp(name, "remount") == 0)
-        return FAIL(error, EINVAL, "the options of a mount cannot be changed; unmount it, and mount it again");
+        return FAIL(error, EINVAL, "a remount is for mount(8): mount -o remount,ro DIR");
     const char *expected = take_valued(options, name, value ? value : "");
     if (!value && is_in(name, "ro rw")) {
         options->volume.read_only = name[1] == 'o' || options->volume.generation;
