@@ -57,7 +57,10 @@ void header_encode(const struct index_header *header, struct buffer *to)
 
 void header_decode(struct cursor *from, struct index_header *header)
 {
+    struct remarks remarks = header->remarks;
+    header->remarks = (struct remarks){0};
     header_free(header);
+    header->remarks = remarks;
     header->version = take_string(from);
     header->creator = take_string(from);
     header->comment = take_string(from);

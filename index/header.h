@@ -44,7 +44,7 @@ struct index_header {
     struct placement placement;
     enum lock_state lock_state;
     bool policy_is_fixed, incremental;
-    struct remarks remarks; /* on the XML that this was read from; not encoded */
+    struct remarks remarks; /* on the XML that this was read from; decoding leaves them */
 };
 
 void header_free(struct index_header *header);

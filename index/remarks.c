@@ -49,13 +49,16 @@ void remarks_merge(struct remarks *remarks, const struct remarks *more)
     }
 }
 
-void remarks_tell(const struct remarks *remarks, const struct tape_notifier *notifier)
+bool remarks_tell(const struct remarks *remarks, const struct tape_notifier *notifier)
 {
+    bool any = false;
     for (enum remark_kind kind = 0; kind < REMARK_KINDS; kind++) {
+        any |= remarks->counts[kind] > 0;
         if (remarks->counts[kind] == 1)
             notify(notifier, "the XML index has %s (%s)", meanings[kind], remarks->examples[kind]);
         else if (remarks->counts[kind])
             notify(notifier, "the XML index has %s (%s, and %ju more)", meanings[kind], remarks->examples[kind],
                    (uintmax_t)remarks->counts[kind] - 1);
     }
+    return any;
 }

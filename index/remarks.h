@@ -4,6 +4,7 @@
 
 #include "tapecore/error.h"
 
+#include <stdbool.h>
 #include <stdint.h>
 
 enum remark_kind {
@@ -30,7 +31,7 @@ void remarks_free(struct remarks *remarks);
 void remarks_add(struct remarks *remarks, enum remark_kind kind, const char *element, const char *name);
 void remarks_merge(struct remarks *remarks, const struct remarks *more);
 
-/* Gives one line of UTF-8 for each kind. */
-void remarks_tell(const struct remarks *remarks, const struct tape_notifier *notifier);
+/* Gives one line of UTF-8 for each kind, and returns whether there was any. */
+bool remarks_tell(const struct remarks *remarks, const struct tape_notifier *notifier);
 
 #endif

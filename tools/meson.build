@@ -16,7 +16,7 @@ tools_sources = files(
 
   'commands/check/check.c', 'commands/check/report.c', 'commands/cm/attributes.c', 'commands/cm/cm.c',
   'commands/cm/report.c', 'commands/commands.c', 'commands/damage.c', 'commands/diff/diff.c', 'commands/diff/trees.c',
-  'commands/diff/path_order.c',
+  'commands/diff/path_order.c', 'commands/extract/losses.c', 'commands/check/lost_files.c',
   'commands/drive.c', 'commands/dump/data_set.c', 'commands/dump/dump.c', 'commands/dump/objects.c',
   'commands/export.c', 'commands/extract/destination.c', 'commands/extract/extract.c', 'commands/extract/files.c',
   'commands/extract/metadata.c', 'commands/extract/reading.c', 'commands/format.c', 'commands/import.c',

@@ -63,7 +63,8 @@ static int digest_tree(struct tree *tree, uint64_t *digest, struct tape_error *e
     return walk_end(&walk, error);
 }
 
-int audit_index_copies(struct volume *volume, struct copy_verdict verdicts[INDEX_COPIES], struct tape_error *error)
+int audit_index_copies(struct volume *volume, struct copy_verdict verdicts[INDEX_COPIES],
+                       const struct tape_notifier *remarks, struct tape_error *error)
 {
     const struct volume_options ways[INDEX_COPIES] = {
         {.read_only = true, .source = FROM_MEMORY},
@@ -72,6 +73,7 @@ int audit_index_copies(struct volume *volume, struct copy_verdict verdicts[INDEX
         {.read_only = true, .source = FROM_TAPE, .xml_partition = volume->layout.letters[DATA_PARTITION]},
     };
     uint64_t expected = 0, found = 0;
+    bool told = false;
     TRY(only_host_failure(digest_tree(&volume->tree, &expected, error)));
     for (enum index_copy copy = 0; copy < INDEX_COPIES; copy++) {
         struct copy_verdict *verdict = &verdicts[copy];
@@ -87,6 +89,8 @@ int audit_index_copies(struct volume *volume, struct copy_verdict verdicts[INDEX
                                                                  : COPY_DIFFERS;
         if (verdict->state == COPY_DIFFERS)
             error_format(&verdict->cause, EIO, "it lists other files than the copy that a mount uses");
+        if (!status && !told)
+            told = remarks_tell(&other->tree.header.remarks, remarks);
         volume_free(other);
         if (status == -TAPE_HOST_FAILURE)
             return FAIL(error, TAPE_HOST_FAILURE, "%s", verdict->cause.message);

@@ -24,8 +24,10 @@ struct copy_verdict {
     struct tape_error cause;
 };
 
-/* Loads each copy of the index by itself, and compares it with the volume's tree. Fails only if the host does. */
-int audit_index_copies(struct volume *volume, struct copy_verdict verdicts[INDEX_COPIES], struct tape_error *error);
+/* Loads each copy of the index by itself, and compares it with the volume's tree. `remarks` hears what reading the XML
+ * leaves out or changes. Fails only if the host does. */
+int audit_index_copies(struct volume *volume, struct copy_verdict verdicts[INDEX_COPIES],
+                       const struct tape_notifier *remarks, struct tape_error *error);
 
 struct loss_visitor {
     void (*lost)(void *context, const char *path, uint64_t offset, uint64_t size, bool past_end);

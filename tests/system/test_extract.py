@@ -6,8 +6,9 @@ import shutil
 import signal
 import stat
 import struct
+import subprocess
 
-from harness import KIB, MIB, REELFS, noise
+from harness import KIB, MIB, REELFS, TIMEOUT_S, noise
 from inspection import ODD_NAMES, PAYLOAD, InspectionCase, directory_xml, file_xml, link_xml
 from snapshot import snapshot
 
@@ -72,6 +73,38 @@ class Extract(InspectionCase):
         self.assertIn("2 owners could not be restored", done.stderr)
         self.assertEqual({path: row["mode"] for path, row in snapshot(self.out).items()},
                          {b"shut": "0o40500", b"shut/program": "0o100555"})
+
+    def store_privileged_files(self):
+        if os.geteuid():
+            self.skipTest("it takes root to make devices")
+        self.store(dict.fromkeys(("user", "group", "capable", "shared/plain"), b"x"))
+        self.mount()
+        for name, mode in ("user", 0o4755), ("group", 0o2755), ("shared", 0o2775):
+            (self.mnt / name).chmod(mode)
+        os.setxattr(self.mnt / "capable", "security.capability", struct.pack("<5I", 0x2000001, 1 << 13, 0, 0, 0))
+        os.mknod(self.mnt / "null", stat.S_IFCHR | 0o666, os.makedev(1, 3))
+        os.mkfifo(self.mnt / "fifo", 0o600)
+        for name in "user", "null":
+            os.link(self.mnt / name, self.mnt / f"{name}-too")
+        self.unmount()
+
+    def test_set_id_files_and_devices_are_counted(self):
+        self.store_privileged_files()
+        report = self.extract()
+        self.assertEqual([report[key] for key in ("set_id_files", "capability_files", "devices")], [2, 1, 1])
+        self.assertIn("Made 2 set-ID files, 1 file with capabilities and 1 device;",
+                      self.reelfs("extract", self.image, "again").stdout)
+        self.assertNotIn("set-ID", self.reelfs("extract", self.image, "plain", "shared").stdout)
+
+    def test_unprivileged_makes_no_set_id_file_and_no_device(self):
+        self.store_privileged_files()
+        report = self.extract("--unprivileged")
+        self.assertEqual([report[key] for key in ("set_id_files", "capability_files", "devices", "privileges_withheld")],
+                         [0, 0, 0, 5])
+        self.assertEqual({path.name: stat.S_IMODE(path.stat().st_mode) for path in self.out.iterdir()},
+                         {"user": 0o755, "user-too": 0o755, "group": 0o755, "capable": 0o644, "shared": 0o2775,
+                          "fifo": 0o600})
+        self.assertEqual(os.listxattr(self.out / "capable"), [])
 
     def test_paths_patterns_and_generations_choose_files(self):
         self.store({"a/x.jpg": b"1", "a/y.txt": b"2", "b/c/z": b"3", "d/w.txt": b"4", "top": b"5"})
@@ -209,7 +242,21 @@ class Extract(InspectionCase):
         self.store({"large": noise(MIB), "later": b"later"})
         done = self.reelfs("extract", self.image, self.out, preexec_fn=interrupt, status=-signal.SIGTERM)
         self.assertIn("large: interrupted", done.stderr)
+        self.assertIn("interrupted after 0 whole files", done.stderr)
         self.assertEqual(os.listdir(self.out), [])
+
+    def test_a_kill_leaves_no_name_on_a_file_that_is_not_whole_unless_it_has_said_so(self):
+        """Nobody reads its messages, so the first one kills it: when the damaged file has been written."""
+        self.damage_the_middle_file()
+        reader, writer = os.pipe()
+        os.close(reader)
+        self.addCleanup(os.close, writer)
+        done = subprocess.run([REELFS, "extract", self.image, self.out, "victim", "--salvage"], stderr=writer,
+                              timeout=TIMEOUT_S, check=False)
+        self.assertEqual(done.returncode, -signal.SIGPIPE)
+        self.assertRegex(" ".join(os.listdir(self.out)), r"^\.reelfs-\S*$")
+        self.assertIn("victim: salvaged, with zeros for",
+                      self.reelfs("extract", self.image, self.out, "--salvage", status=1).stderr)
 
     def test_bad_requests_are_refused_before_anything_is_made(self):
         self.format()

@@ -45,6 +45,9 @@ void json_set_number(json_t *object, const char *key, uint64_t number)
 static void print(json_t *value, size_t flags, const char *ending)
 {
     char *text = json_dumps(value, flags | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(10)), *rest = text;
+    size_t size = text ? strlen(text) : 0;
+    if (size && text[size - 1] == '\n')
+        text[size - 1] = 0;
     for (const char *part; (part = strsep(&rest, "\x7f"));)
         printf("%s%s", part, rest ? "\\u007f" : "");
     printf("%s%s", text ? "" : "null", ending);
@@ -65,6 +68,22 @@ void json_print_line(json_t *value)
 void json_print_members(json_t *object)
 {
     print(object, JSON_COMPACT | JSON_EMBED, "");
+}
+
+void json_print_with_lists(json_t *report, const struct long_list *lists, size_t count)
+{
+    putchar('{');
+    print(report, JSON_INDENT(2) | JSON_EMBED, "");
+    for (const struct long_list *list = lists; list < lists + count; list++) {
+        size_t rows = 0;
+        printf(",\n  \"%s\": [", list->key);
+        for (json_t *row; (row = list->row(list->context, rows));) {
+            printf("%s\n    ", rows++ ? "," : "");
+            print(row, 0, "");
+        }
+        printf("%s]", rows ? "\n  " : "");
+    }
+    puts("\n}");
 }
 
 uintmax_t json_get_number(const json_t *object, const char *key)

@@ -26,4 +26,14 @@ void json_print(json_t *value);
 void json_print_line(json_t *value);
 void json_print_members(json_t *object); /* without its braces */
 
+/* A list whose rows together could take too much memory, as paths can by the square of their depth. */
+struct long_list {
+    const char *key;
+    json_t *(*row)(void *context, size_t number); /* called with 0, 1, 2 and so on, until it gives NULL */
+    void *context;
+};
+
+/* As json_print, with the lists as further members of `report`, which is not empty. */
+void json_print_with_lists(json_t *report, const struct long_list *lists, size_t count);
+
 #endif

@@ -187,12 +187,6 @@ void listing_add_json(struct listing *listing, json_t *row)
     json_print_line(row);
 }
 
-void listing_next_json(struct listing *listing, const char *key)
-{
-    printf("],\"%s\":[\n", key);
-    listing->rows = 0;
-}
-
 void listing_end(const struct listing *listing)
 {
     if (listing->as_json)

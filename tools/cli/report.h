@@ -20,8 +20,7 @@ struct listing {
 
 /* Releases `report`. */
 struct listing listing_start(json_t *report, const char *key, bool as_json);
-void listing_add_json(struct listing *listing, json_t *row);      /* releases it */
-void listing_next_json(struct listing *listing, const char *key); /* starts a further list */
+void listing_add_json(struct listing *listing, json_t *row); /* releases it */
 void listing_end(const struct listing *listing);
 
 void json_set_hex(json_t *object, const char *key, const uint8_t *bytes, size_t size);

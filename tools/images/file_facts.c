@@ -15,9 +15,9 @@ const struct file_type *file_type_of(uint32_t mode)
     return type;
 }
 
-bool is_device(const struct inode *inode)
+bool is_device(uint32_t mode)
 {
-    return S_ISCHR(inode->mode) || S_ISBLK(inode->mode);
+    return S_ISCHR(mode) || S_ISBLK(mode);
 }
 
 bool next_extent_of(struct tree *tree, uint64_t uid, struct extent *extent)

@@ -13,7 +13,7 @@ struct file_type {
 
 const struct file_type *file_type_of(uint32_t mode);
 
-bool is_device(const struct inode *inode);
+bool is_device(uint32_t mode);
 
 /* Steps through a file's extents. Start with zeros. */
 bool next_extent_of(struct tree *tree, uint64_t uid, struct extent *extent);

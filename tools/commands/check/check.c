@@ -17,7 +17,8 @@ struct check {
     struct cartridge cartridge;
     struct tape_cartridge_status status; /* as it was loaded */
     struct progress progress;
-    json_t *report, *problems, *notes, *lost_data_sets, *lost_files;
+    json_t *report, *problems, *notes, *lost_data_sets;
+    struct lost_files lost_files;
     bool partition_damaged[TAPE_MAX_PARTITIONS];
     bool repairable, beyond_repair, points_past_end;
     bool is_barred; /* no repair could write to it, so no problem counts as repairable */
@@ -135,10 +136,14 @@ static void note_loss(void *context, const char *path, uint64_t offset, uint64_t
 {
     struct check *check = context;
     check->points_past_end |= past_end;
-    json_t *row = json_add_row(check->lost_files);
-    json_set_text(row, "path", path);
-    json_set_number(row, "offset", offset);
-    json_set_number(row, "length", size);
+    lost_files_add(&check->lost_files, path, offset, size);
+}
+
+static void note_remark(void *check, const char *remark)
+{
+    char *text = xasprintf("As another writer left it, %s.", remark);
+    add_note(check, text);
+    free(text);
 }
 
 static void note_progress(void *check, uint64_t bytes)
@@ -186,7 +191,7 @@ static int check_files(struct check *check, struct volume *volume, struct tape_e
                        "--repair --lost-found keeps the data as numbered files");
     if (check->points_past_end)
         add_problem(check, false, "the index points past the end of the data; those bytes give EIO for good");
-    if (json_array_size(check->lost_files))
+    if (check->lost_files.rows.size)
         add_problem(check, false, "some files are lost in part; 'reelfs extract --salvage' saves the rest of them");
     else if (check->partition_damaged[layout->numbers[DATA_PARTITION]])
         add_note(check, "No current file is in the lost data sets; files of earlier generations may be.");
@@ -244,7 +249,7 @@ static int check_volume(struct check *check, struct tape_error *error)
     if (status) {
         TRY(judge_lost_index(check, *error, &repairable, error));
     } else {
-        status = audit_index_copies(volume, verdicts, error);
+        status = audit_index_copies(volume, verdicts, &(struct tape_notifier){note_remark, check}, error);
         if (!status) {
             judge_copies(check, verdicts);
             status = check_files(check, volume, error);
@@ -295,7 +300,6 @@ enum check_status check_image(const struct check_request *request)
     check.problems = json_add_list(check.report, "problems");
     check.notes = json_add_list(check.report, "notes");
     check.lost_data_sets = json_add_list(check.report, "lost_data_sets");
-    check.lost_files = json_add_list(check.report, "lost_files");
     struct tape_error error;
     int failed = examine(&check, &error);
     cartridge_close(&check.cartridge);
@@ -307,9 +311,11 @@ enum check_status check_image(const struct check_request *request)
     if (failed)
         complain(request->image, &error);
     else if (request->json)
-        json_print(json_incref(check.report));
+        json_print_with_lists(json_incref(check.report),
+                              &(struct long_list){"lost_files", lost_files_row, &check.lost_files}, 1);
     else if (!request->quiet || status)
-        check_print(check.report);
+        check_print(check.report, &check.lost_files);
+    lost_files_free(&check.lost_files);
     json_decref(check.report);
     return failed ? CHECK_FAILED : status;
 }

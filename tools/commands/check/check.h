@@ -1,7 +1,7 @@
 #ifndef TOOLS_COMMANDS_CHECK_CHECK_H
 #define TOOLS_COMMANDS_CHECK_CHECK_H
 
-#include "tools/cli/json.h"
+#include "tools/commands/check/lost_files.h"
 
 /* As fsck(8) has them. */
 enum check_status {
@@ -20,6 +20,6 @@ struct check_request {
 enum check_status check_image(const struct check_request *request);
 
 /* Prints what --json would, for people. */
-void check_print(const json_t *report);
+void check_print(const json_t *report, struct lost_files *lost_files);
 
 #endif

@@ -23,9 +23,9 @@ static void print_tape(const json_t *report)
         printf("Lost         %zu more data sets, which --json lists\n", json_array_size(lost) - MAX_LISTED_DATA_SETS);
 }
 
-static void print_volume(const json_t *report)
+static void print_volume(const json_t *report, struct lost_files *lost_files)
 {
-    const json_t *volume = json_object_get(report, "volume"), *copies = json_object_get(report, "index_copies"), *row;
+    const json_t *volume = json_object_get(report, "volume"), *copies = json_object_get(report, "index_copies");
     if (!volume)
         return;
     printf("Index        memory %s, separators %s, index partition %s, data partition %s\n",
@@ -33,7 +33,8 @@ static void print_volume(const json_t *report)
            json_get_text(copies, "data_partition"));
     printf("Files        %ju with %s, in generation %ju\n", json_get_number(volume, "files"),
            show_size(json_get_number(volume, "bytes")).text, json_get_number(volume, "generation"));
-    for (size_t i = 0; (row = json_array_get(json_object_get(report, "lost_files"), i)); i++) {
+    json_t *row;
+    for (size_t i = 0; (row = lost_files_row(lost_files, i)); i++, json_decref(row)) {
         uintmax_t offset = json_get_number(row, "offset");
         printf("Lost         ");
         json_print_escaped(row, "path");
@@ -41,12 +42,12 @@ static void print_volume(const json_t *report)
     }
 }
 
-void check_print(const json_t *report)
+void check_print(const json_t *report, struct lost_files *lost_files)
 {
     const json_t *row, *seal = json_object_get(report, "seal_matches");
     bool repaired = json_is_true(json_object_get(report, "repaired")), any_repairable = false;
     print_tape(report);
-    print_volume(report);
+    print_volume(report, lost_files);
     if (seal)
         printf("Seal         %s\n", json_is_true(seal) ? "matches" : "does not match");
     for (size_t i = 0; (row = json_array_get(json_object_get(report, "problems"), i)); i++) {
@@ -56,8 +57,11 @@ void check_print(const json_t *report)
         json_print_escaped(row, "problem");
         putchar('\n');
     }
-    for (size_t i = 0; (row = json_array_get(json_object_get(report, "notes"), i)); i++)
-        printf("Note         %s\n", json_string_value(row));
+    for (size_t i = 0; (row = json_array_get(json_object_get(report, "notes"), i)); i++) {
+        printf("Note         ");
+        print_escaped(json_string_value(row));
+        putchar('\n');
+    }
     json_print_escaped(report, "image");
     printf(": %s%s\n", json_get_text(report, "status"),
            any_repairable && !repaired ? "; 'reelfs check --repair' repairs what it can" : "");

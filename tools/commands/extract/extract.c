@@ -14,6 +14,7 @@
 #define CHEAP_PIECES 1000
 
 static const char *const order_names[] = {"tape", "name"};
+static const char *const privilege_keys[PRIVILEGES] = {"set_id_files", "capability_files", "devices"};
 
 struct choice {
     struct tree *tree;
@@ -80,7 +81,7 @@ static int read_tape(struct extraction *extraction, struct tape_head *head, bool
     int status = pieces_read(pieces, &extraction->subject, head, &writer, &timing->seconds[timing->order], error);
     extraction_finish(extraction);
     /* A file that failed was not read to its end, so the two would not have done the same work. */
-    if (status || json_array_size(extraction->errors))
+    if (status || extraction->failure_count)
         return status;
     bool differs = pieces_sort(pieces, other);
     timing->seconds[other] = timing->seconds[timing->order];
@@ -91,7 +92,38 @@ static int read_tape(struct extraction *extraction, struct tape_head *head, bool
                : 0;
 }
 
-static void print_json(const struct extraction *extraction, const struct timing *timing)
+static json_t *row_for(const struct extraction *extraction, size_t node)
+{
+    json_t *row = json_object();
+    char *path = outline_path(&extraction->outline, node);
+    json_set_text(row, "path", path);
+    free(path);
+    return row;
+}
+
+static json_t *failure_row(void *context, size_t number)
+{
+    const struct extraction *extraction = context;
+    if (number == extraction->failure_count)
+        return NULL;
+    json_t *row = row_for(extraction, extraction->failures[number].node);
+    json_set_text(row, "message", extraction->failures[number].message);
+    return row;
+}
+
+static json_t *loss_row(void *context, size_t number)
+{
+    const struct extraction *extraction = context;
+    if (number == extraction->losses.count)
+        return NULL;
+    const struct loss *loss = &extraction->losses.list[number];
+    json_t *row = row_for(extraction, loss->node);
+    json_set_number(row, "offset", loss->offset);
+    json_set_number(row, "size", loss->size);
+    return row;
+}
+
+static void print_json(struct extraction *extraction, const struct timing *timing)
 {
     json_t *report = json_object();
     json_set_number(report, "files", extraction->files);
@@ -105,34 +137,42 @@ static void print_json(const struct extraction *extraction, const struct timing 
                                                                        : json_null());
     json_set_number(report, "owners_not_restored", extraction->restorer.owners_refused);
     json_set_number(report, "attributes_not_restored", extraction->restorer.attributes_refused);
-    json_object_set(report, "errors", extraction->errors);
-    json_t *lost = json_add_list(report, "lost");
-    for (size_t i = 0; i < extraction->loss_count; i++) {
-        json_t *row = json_add_row(lost);
-        char *path = outline_path(&extraction->outline, extraction->losses[i].node);
-        json_set_text(row, "path", path);
-        json_set_number(row, "offset", extraction->losses[i].offset);
-        json_set_number(row, "size", extraction->losses[i].size);
-        free(path);
-    }
-    json_print(report);
+    for (enum privilege privilege = 0; privilege < PRIVILEGES; privilege++)
+        json_set_number(report, privilege_keys[privilege], extraction->privileged[privilege]);
+    json_set_number(report, "privileges_withheld", extraction->restorer.withheld);
+    const struct long_list lists[] = {{"errors", failure_row, extraction}, {"lost", loss_row, extraction}};
+    json_print_with_lists(report, lists, COUNT_OF(lists));
+}
+
+static void print_privileges(const struct extraction *extraction)
+{
+    const uint64_t *made = extraction->privileged;
+    if (made[PRIVILEGE_SET_ID] || made[PRIVILEGE_CAPABILITIES] || made[PRIVILEGE_DEVICE])
+        printf("Made %s, %s with capabilities and %s; --unprivileged makes none.\n",
+               show_count(made[PRIVILEGE_SET_ID], "set-ID file").text,
+               show_count(made[PRIVILEGE_CAPABILITIES], "file").text,
+               show_count(made[PRIVILEGE_DEVICE], "device").text);
+    if (extraction->restorer.withheld)
+        printf("Left out set-ID bits, capabilities or a whole device for %s.\n",
+               show_count(extraction->restorer.withheld, "file").text);
 }
 
 static void print_text(const struct extraction *extraction, const struct timing *timing)
 {
-    for (size_t i = 0; i < extraction->loss_count; i++) {
-        const struct loss *loss = &extraction->losses[i];
+    for (size_t i = 0; i < extraction->losses.count; i++) {
+        const struct loss *loss = &extraction->losses.list[i];
         char *path = outline_path(&extraction->outline, loss->node);
         printf("Lost bytes %ju-%ju of ", (uintmax_t)loss->offset, (uintmax_t)(loss->offset + loss->size - 1));
         print_escaped(path);
         putchar('\n');
         free(path);
     }
-    size_t errors = json_array_size(extraction->errors);
+    size_t errors = extraction->failure_count;
     printf("Extracted %s with %s, and %ju director%s", show_count(extraction->files, "file").text,
            show_size(extraction->bytes).text, (uintmax_t)extraction->directories,
            extraction->directories == 1 ? "y" : "ies");
     printf(errors ? "; %s.\n" : ".\n", show_count(errors, "error").text);
+    print_privileges(extraction);
     printf("Emulated time: %s in %s order", show_duration(timing->seconds[timing->order]).text,
            order_names[timing->order]);
     if (timing->compared)
@@ -143,8 +183,7 @@ static void print_text(const struct extraction *extraction, const struct timing 
     puts(".");
 }
 
-static void print_report(const struct arguments *arguments, const struct extraction *extraction,
-                         const struct timing *timing)
+static void print_report(const struct arguments *arguments, struct extraction *extraction, const struct timing *timing)
 {
     const struct restorer *restorer = &extraction->restorer;
     if (restorer->owners_refused)
@@ -153,7 +192,10 @@ static void print_report(const struct arguments *arguments, const struct extract
     if (restorer->attributes_refused)
         say("%s: %s could not be restored, for lack of privilege, or of room or support in its filesystem",
             arguments->operands[1], show_count(restorer->attributes_refused, "extended attribute").text);
-    (option_given(arguments, "json") ? print_json : print_text)(extraction, timing);
+    if (option_given(arguments, "json"))
+        print_json(extraction, timing);
+    else
+        print_text(extraction, timing);
 }
 
 static int extract(const struct arguments *arguments, struct extraction *extraction, struct tape_head *head,
@@ -175,7 +217,7 @@ static int extract(const struct arguments *arguments, struct extraction *extract
     /* In either case the volume has said what it lacks. */
     struct volume_status volume = volume_status(extraction->subject.volume);
     bool index_lost = volume.is_salvaged || volume.journal_is_broken;
-    return index_lost || extraction->loss_count || json_array_size(extraction->errors) ? EXIT_FAILURE : status;
+    return index_lost || extraction->losses.count || extraction->failure_count ? EXIT_FAILURE : status;
 }
 
 static int run(const struct arguments *arguments)
@@ -190,7 +232,9 @@ static int run(const struct arguments *arguments)
     struct tape_error error;
     if (drive_file && drive_file_read(drive_file, &head, &error))
         return complain(drive_file, &error);
-    struct extraction extraction = {.force = option_given(arguments, "force"), .salvage = options.salvage};
+    struct extraction extraction = {.force = option_given(arguments, "force"),
+                                    .salvage = options.salvage,
+                                    .restorer = {.unprivileged = option_given(arguments, "unprivileged")}};
     int status = is_index_file(image) ? FAIL(&error, EINVAL, "an index file holds no data; name the image")
                                       : subject_open(&extraction.subject, image, options, &error);
     status = status ? complain(image, &error)
@@ -212,6 +256,8 @@ const struct command extract_command = {
     .options = (const struct option_spec[]){GENERATION_OPTION,
                                             {"force", 'f', NULL, "replace files that DEST has already"},
                                             {"salvage", 0, NULL, "keep damaged files, and list the holes left in them"},
+                                            {"unprivileged", 0, NULL,
+                                             "make no device, and no file that is set-ID or has capabilities"},
                                             {"order", 0, "tape|name", "in which to read (tape)"},
                                             {"compare", 0, NULL, "time the other order too, whatever the size"},
                                             {"drive", 0, "FILE", "read with this drive, from 'reelfs drive'"},

@@ -2,8 +2,8 @@
 #ifndef TOOLS_COMMANDS_EXTRACT_EXTRACT_H
 #define TOOLS_COMMANDS_EXTRACT_EXTRACT_H
 
-#include "tools/cli/json.h"
 #include "tools/commands/extract/destination.h"
+#include "tools/commands/extract/losses.h"
 #include "tools/commands/extract/metadata.h"
 #include "tools/commands/extract/reading.h"
 
@@ -11,9 +11,9 @@
 
 struct file_state;
 
-struct loss {
+struct failure {
     size_t node;
-    uint64_t offset, size;
+    char *message;
 };
 
 struct extraction {
@@ -21,15 +21,16 @@ struct extraction {
     struct subject subject;
     struct outline outline;
     bool force, salvage;
+    struct restorer restorer; /* only `unprivileged` */
 
     struct destination destination;
-    struct restorer restorer;
     struct pieces pieces;
     struct file_state *states; /* for each node */
-    struct loss *losses;
-    size_t loss_count;
-    json_t *errors; /* each with path and message; they have been said */
+    struct losses losses;
+    struct failure *failures; /* they have been said */
+    size_t failure_count;
     uint64_t files, directories, bytes;
+    uint64_t privileged[PRIVILEGES]; /* files; one with several names counts once */
 
     struct stat image;
     uint64_t tag;     /* in temporary names */

@@ -2,9 +2,10 @@
 #include "index/timestamp.h"
 #include "tapecore/base/fail.h"
 #include "tools/cli/output.h"
-#include "tools/cli/report.h"
+#include "tools/cli/units.h"
 #include "tools/commands/extract/extract.h"
 #include "tools/images/file_facts.h"
+#include "tools/images/stop_signals.h"
 
 #include <fcntl.h>
 #include <unistd.h>
@@ -20,6 +21,7 @@ struct file_state {
     enum stage stage;
     size_t original;     /* the node of which this is a hard link, or 0 */
     uint64_t bytes_left; /* to be read */
+    uint64_t bytes_lost;
 };
 
 struct temporary {
@@ -48,9 +50,7 @@ static int inode_of(struct extraction *extraction, size_t node, struct inode *in
 static void fail_node(struct extraction *extraction, size_t node, const struct tape_error *error)
 {
     char *path = outline_path(&extraction->outline, node);
-    json_t *row = json_add_row(extraction->errors);
-    json_set_text(row, "path", path);
-    json_set_text(row, "message", error->message);
+    *ARRAY_PUSH(extraction->failures, extraction->failure_count) = (struct failure){node, xstrdup(error->message)};
     complain(path, error);
     free(path);
     struct tape_error ignored;
@@ -108,6 +108,23 @@ static int give_name(struct extraction *extraction, size_t node, struct tape_err
     return 0;
 }
 
+/* For a file that has just been given its metadata. */
+static int give_first_name(struct extraction *extraction, size_t node, struct tape_error *error)
+{
+    TRY(give_name(extraction, node, error));
+    for (enum privilege privilege = 0; privilege < PRIVILEGES; privilege++)
+        extraction->privileged[privilege] += extraction->restorer.granted[privilege];
+    return 0;
+}
+
+/* The report lists the holes, but it never comes if the process is killed. */
+static void warn_of_holes(const struct extraction *extraction, size_t node)
+{
+    char *path = outline_path(&extraction->outline, node);
+    say("%s: salvaged, with zeros for %s", path, show_count(extraction->states[node].bytes_lost, "lost byte").text);
+    free(path);
+}
+
 static int finish_file(struct extraction *extraction, size_t node, struct tape_error *error)
 {
     struct inode inode;
@@ -119,7 +136,9 @@ static int finish_file(struct extraction *extraction, size_t node, struct tape_e
     close_file(extraction);
     if (extraction->states[node].stage == FAILED)
         return 0;
-    TRY(give_name(extraction, node, error));
+    if (extraction->states[node].bytes_lost)
+        warn_of_holes(extraction, node);
+    TRY(give_first_name(extraction, node, error));
     extraction->bytes += inode.size;
     return 0;
 }
@@ -135,7 +154,7 @@ static int make_special(struct extraction *extraction, int directory, size_t nod
         return FAIL_ERRNO(error, "cannot make a %s", file_type_of(inode->mode)->name);
     extraction->states[node].stage = BEGUN;
     TRY(restore_metadata(&extraction->restorer, (struct host_file){directory, temporary.name}, inode, error));
-    return give_name(extraction, node, error);
+    return give_first_name(extraction, node, error);
 }
 
 static int gather_pieces(struct extraction *extraction, size_t node, const struct inode *inode,
@@ -191,36 +210,30 @@ static int start_node(struct extraction *extraction, size_t node, struct uid_map
 {
     struct inode inode;
     mode_t existing;
+    const struct outline_node *name = &extraction->outline.nodes[node];
+    if (extraction->restorer.unprivileged && is_device(name->type)) {
+        extraction->restorer.withheld++;
+        return 0;
+    }
     int directory = directory_of(extraction, node, error);
     TRY(directory);
     TRY(check_name(extraction, directory, node, &existing, error));
+    extraction->states[node].original = uid_map_get(originals, name->inode);
+    if (extraction->states[node].original)
+        return 0;
     TRY(inode_of(extraction, node, &inode, error));
     if (S_ISDIR(inode.mode))
         return make_directory(extraction, directory, node, existing, error);
-    extraction->states[node].original = uid_map_get(originals, inode.uid);
-    if (extraction->states[node].original)
-        return 0;
     if (inode.links > 1)
         uid_map_set(originals, inode.uid, node);
     return S_ISREG(inode.mode) ? gather_pieces(extraction, node, &inode, error)
                                : make_special(extraction, directory, node, &inode, error);
 }
 
-static void hold_signals(sigset_t *held)
+static bool is_interrupted(struct extraction *extraction)
 {
-    static const int signals[] = {SIGINT, SIGTERM, SIGHUP};
-    struct sigaction action;
-    sigemptyset(held);
-    for (size_t i = 0; i < COUNT_OF(signals); i++)
-        if (sigaction(signals[i], NULL, &action) == 0 && action.sa_handler != SIG_IGN)
-            sigaddset(held, signals[i]);
-    pthread_sigmask(SIG_BLOCK, held, NULL);
-}
-
-static bool has_signal(const sigset_t *held)
-{
-    sigset_t pending;
-    return sigpending(&pending) == 0 && sigandset(&pending, &pending, held) == 0 && !sigisemptyset(&pending);
+    extraction->interrupted = extraction->interrupted || stop_signal_waits(&extraction->held);
+    return extraction->interrupted;
 }
 
 int extraction_start(struct extraction *extraction, const char *path, struct tape_error *error)
@@ -230,27 +243,24 @@ int extraction_start(struct extraction *extraction, const char *path, struct tap
     bool created;
     extraction->tag = (uint64_t)getpid() << 32 | (uint64_t)now.tv_nsec;
     extraction->states = xcalloc(outline->count, sizeof *extraction->states);
-    extraction->errors = json_array();
     stat(extraction->subject.cartridge.path, &extraction->image);
     TRY(destination_open(&extraction->destination, path, outline, &created, error));
-    extraction->restorer = (struct restorer){.tree = extraction->subject.tree, .umask = umask(0077)};
+    extraction->restorer.tree = extraction->subject.tree;
+    extraction->restorer.umask = umask(0077);
+    stop_signals_hold(&extraction->held);
     extraction->states[0].stage = created ? BEGUN : DONE;
     struct uid_map originals = {0};
     struct tape_error fault;
-    for (size_t node = 1; node < outline->count; node++) {
+    for (size_t node = 1; node < outline->count && !extraction->interrupted; node++) {
         if (extraction->states[outline->nodes[node].parent].stage == FAILED)
             extraction->states[node].stage = FAILED;
         else if (start_node(extraction, node, &originals, &fault))
             fail_node(extraction, node, &fault);
+        if (extraction->states[node].stage != WAITING)
+            is_interrupted(extraction);
     }
     uid_map_free(&originals);
-    hold_signals(&extraction->held);
     return 0;
-}
-
-static void note_loss(struct extraction *extraction, struct loss loss)
-{
-    *ARRAY_PUSH(extraction->losses, extraction->loss_count) = loss;
 }
 
 static int write_stretch(struct extraction *extraction, size_t node, uint64_t offset, struct cursor bytes,
@@ -276,16 +286,17 @@ static void take_stretch(void *context, const struct piece *piece, uint64_t offs
     if (bytes)
         status = write_stretch(extraction, piece->node, offset, cursor_over(bytes, size), &error);
     else if (extraction->salvage)
-        note_loss(extraction, (struct loss){piece->node, offset, size});
+        losses_add(&extraction->losses, (struct loss){piece->node, offset, size});
     else
         status = FAIL(&error, EIO, "the tape is unreadable at byte %ju of it; --salvage extracts what is left",
                       (uintmax_t)offset);
     extraction->states[piece->node].bytes_left -= size;
+    extraction->states[piece->node].bytes_lost += bytes ? 0 : size;
     if (!status && !extraction->states[piece->node].bytes_left)
         status = finish_file(extraction, piece->node, &error);
     if (status)
         fail_node(extraction, piece->node, &error);
-    extraction->interrupted = has_signal(&extraction->held);
+    is_interrupted(extraction);
 }
 
 static bool is_wanted(void *context, const struct piece *piece)
@@ -334,43 +345,6 @@ static int finish_directory(struct extraction *extraction, size_t node, struct t
     return restore_metadata(&extraction->restorer, (struct host_file){directory, NULL}, &inode, error);
 }
 
-static int by_file_and_offset(const void *left, const void *right)
-{
-    const struct loss *a = left, *b = right;
-    return a->node != b->node ? COMPARE(a->node, b->node) : COMPARE(a->offset, b->offset);
-}
-
-static void join_losses(struct extraction *extraction)
-{
-    if (!extraction->losses)
-        return;
-    struct loss *last = extraction->losses, *end = last + extraction->loss_count;
-    qsort(last, extraction->loss_count, sizeof *last, by_file_and_offset);
-    for (const struct loss *loss = last + 1; loss < end; loss++) {
-        if (loss->node == last->node && loss->offset == last->offset + last->size)
-            last->size += loss->size;
-        else
-            *++last = *loss;
-    }
-    extraction->loss_count = (size_t)(last + 1 - extraction->losses);
-}
-
-/* Each name of a file has lost the same bytes. */
-static void share_losses(struct extraction *extraction, size_t node, size_t sorted_count)
-{
-    struct loss first = {extraction->states[node].original, 0, 0};
-    size_t at = 0;
-    for (size_t end = sorted_count; at < end;) {
-        size_t middle = at + (end - at) / 2;
-        if (by_file_and_offset(&extraction->losses[middle], &first) < 0)
-            at = middle + 1;
-        else
-            end = middle;
-    }
-    for (; at < sorted_count && extraction->losses[at].node == first.node; at++)
-        note_loss(extraction, (struct loss){node, extraction->losses[at].offset, extraction->losses[at].size});
-}
-
 void extraction_finish(struct extraction *extraction)
 {
     const struct outline *outline = &extraction->outline;
@@ -380,16 +354,19 @@ void extraction_finish(struct extraction *extraction)
     for (size_t node = 1; node < outline->count; node++)
         if (S_ISREG(outline->nodes[node].type) && extraction->states[node].stage == BEGUN)
             fail_node(extraction, node, &error);
-    pthread_sigmask(SIG_UNBLOCK, &extraction->held, NULL);
-    join_losses(extraction);
-    for (size_t node = 1, sorted_count = extraction->loss_count; node < outline->count; node++) {
-        if (!extraction->states[node].original)
+    losses_sort(&extraction->losses);
+    for (size_t node = 1; node < outline->count; node++) {
+        if (!extraction->states[node].original || is_interrupted(extraction))
             continue;
         if (make_link(extraction, node, &error))
             fail_node(extraction, node, &error);
         else
-            share_losses(extraction, node, sorted_count);
+            losses_share(&extraction->losses, extraction->states[node].original, node);
     }
+    if (is_interrupted(extraction))
+        say("interrupted after %s; the rest is missing, and directories lack their modes and times",
+            show_count(extraction->files, "whole file").text);
+    stop_signals_release(&extraction->held);
     /* Backwards, since a directory's mode may shut us out of those beneath it. */
     for (size_t node = outline->count; node-- > 0;)
         if (S_ISDIR(outline->nodes[node].type) && extraction->states[node].stage == BEGUN &&
@@ -403,8 +380,10 @@ void extraction_free(struct extraction *extraction)
     destination_close(&extraction->destination);
     outline_free(&extraction->outline);
     subject_close(&extraction->subject);
-    json_decref(extraction->errors);
+    for (size_t i = 0; i < extraction->failure_count; i++)
+        free(extraction->failures[i].message);
+    free(extraction->failures);
     free(extraction->pieces.list);
     free(extraction->states);
-    free(extraction->losses);
+    free(extraction->losses.list);
 }

@@ -3,17 +3,25 @@
 #include "fs/volume/acl.h"
 #include "fs/volume/xattrs.h"
 #include "tapecore/base/fail.h"
+#include "tools/images/file_facts.h"
 
 #include <fcntl.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
+#define CAPABILITIES "security.capability"
+
 static void set_attribute(struct restorer *restorer, struct host_file file, const char *name, struct cursor value)
 {
+    bool is_privilege = strcmp(name, CAPABILITIES) == 0;
+    if (is_privilege && restorer->unprivileged)
+        return;
     /* Linux has no call that sets an attribute relative to a directory. */
     char *path = file.name ? xasprintf("/proc/self/fd/%d/%s", file.fd, file.name) : NULL;
     if (path ? lsetxattr(path, name, value.at, value.left, 0) : fsetxattr(file.fd, name, value.at, value.left, 0))
         restorer->attributes_refused++;
+    else if (is_privilege)
+        restorer->granted[PRIVILEGE_CAPABILITIES] = true;
     free(path);
 }
 
@@ -36,15 +44,30 @@ static bool set_owner(struct host_file file, const struct inode *inode)
                        : fchown(file.fd, inode->owner, inode->group));
 }
 
+/* On a directory, the bit only passes its group on to new files. */
+static bool is_set_id(const struct inode *inode, mode_t mode)
+{
+    return !S_ISDIR(inode->mode) && mode & (S_ISUID | S_ISGID);
+}
+
 int restore_metadata(struct restorer *restorer, struct host_file file, const struct inode *inode,
                      struct tape_error *error)
 {
     mode_t mode = inode->mode & (inode->posix ? 07777 : 0777 & ~restorer->umask);
+    struct cursor value;
+    if (restorer->unprivileged &&
+        (is_set_id(inode, mode) || tree_get_xattr(restorer->tree, inode->uid, CAPABILITIES, &value))) {
+        restorer->withheld++;
+        mode &= ~(mode_t)(S_ISUID | S_ISGID);
+    }
     if (inode->posix && !set_owner(file, inode)) {
         restorer->owners_refused++;
         /* The program would otherwise run as whoever extracted it. */
         mode &= ~(mode_t)(S_ISUID | S_ISGID);
     }
+    restorer->granted[PRIVILEGE_SET_ID] = is_set_id(inode, mode);
+    restorer->granted[PRIVILEGE_DEVICE] = is_device(inode->mode);
+    restorer->granted[PRIVILEGE_CAPABILITIES] = false;
     set_attributes(restorer, file, inode);
     if (!S_ISLNK(inode->mode) &&
         (file.name ? fchmodat(file.fd, file.name, mode, AT_SYMLINK_NOFOLLOW) : fchmod(file.fd, mode)))

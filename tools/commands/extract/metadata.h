@@ -3,8 +3,19 @@
 
 #include "index/tree.h"
 
+/* What a file can give to whoever reaches it. */
+enum privilege {
+    PRIVILEGE_SET_ID,
+    PRIVILEGE_CAPABILITIES,
+    PRIVILEGE_DEVICE,
+    PRIVILEGES,
+};
+
 struct restorer {
     struct tree *tree;
+    bool unprivileged;
+    bool granted[PRIVILEGES];                    /* to the last file */
+    uint64_t withheld;                           /* files that lack one because of `unprivileged` */
     uint32_t umask;                              /* for files that have no mode of their own */
     uint64_t owners_refused, attributes_refused; /* by the host: no privilege, or no support */
 };

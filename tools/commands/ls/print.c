@@ -68,7 +68,7 @@ static void print_json(const struct subject *subject, const struct selected *fil
     json_set_text(row, "backed_up", timestamp_text(inode->backed_up).text);
     if (S_ISLNK(inode->mode))
         json_set_text(row, "target", target);
-    if (is_device(inode)) {
+    if (is_device(inode->mode)) {
         json_set_number(row, "major", major(inode->device));
         json_set_number(row, "minor", minor(inode->device));
     }
@@ -96,7 +96,7 @@ static void print_columns(const struct inode *inode)
         printf(" %3u %5u %5u ", inode->links, inode->owner, inode->group);
     else
         printf(" %3u %5s %5s ", inode->links, "-", "-");
-    if (is_device(inode))
+    if (is_device(inode->mode))
         printf("%6u, %4u", major(inode->device), minor(inode->device));
     else
         printf("%12ju", (uintmax_t)inode->size);
