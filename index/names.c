@@ -21,9 +21,45 @@ static utf8proc_int32_t take_character(struct cursor *text)
     return length < 0 || code == 0x1f || code == 0xfffe || code == 0xffff ? -1 : code;
 }
 
+#define NFC (UTF8PROC_STABLE | UTF8PROC_COMPOSE)
+#define MAX_DECOMPOSITION 4
+
+static int by_value(const void *left, const void *right)
+{
+    return COMPARE(*(const uint64_t *)left, *(const uint64_t *)right);
+}
+
+/* Puts each run of combining marks in order of class, and marks of one class as they came. */
+static void order_marks(utf8proc_int32_t *codes, size_t count)
+{
+    uint64_t *keys = xcalloc(count + 1, sizeof *keys); /* class, place, code */
+    for (size_t at = 0, run = 0; at <= count; at++) {
+        uint64_t class = at < count ? (uint64_t)utf8proc_get_property(codes[at])->combining_class : 0;
+        if (class) {
+            keys[run++] = class << 56 | (uint64_t)at << 24 | (uint64_t)codes[at];
+            continue;
+        }
+        if (run > 1)
+            qsort(keys, run, sizeof *keys, by_value);
+        for (size_t start = at - run; run; run--)
+            codes[start + run - 1] = (utf8proc_int32_t)(keys[run - 1] & 0xffffff);
+    }
+    free(keys);
+}
+
+/* utf8proc_NFC for valid UTF-8, but that orders marks in quadratic time, and a text may be all marks. */
 static char *compose(const char *text)
 {
-    return (char *)utf8proc_NFC((const utf8proc_uint8_t *)text);
+    size_t size = strlen(text), count = 0;
+    utf8proc_int32_t *codes = xcalloc(MAX_DECOMPOSITION * size + 1, sizeof *codes);
+    for (struct cursor rest = cursor_over(text, size); rest.left;) {
+        utf8proc_int32_t code = take_character(&rest);
+        utf8proc_ssize_t length = utf8proc_decompose_char(code, codes + count, MAX_DECOMPOSITION, NFC, NULL);
+        count += (size_t)MIN(MAX(length, 0), MAX_DECOMPOSITION);
+    }
+    order_marks(codes, count);
+    utf8proc_reencode(codes, (utf8proc_ssize_t)count, NFC);
+    return (char *)codes;
 }
 
 static bool is_legal(const char *text, size_t limit)
@@ -33,7 +69,7 @@ static bool is_legal(const char *text, size_t limit)
         if (take_character(&rest) < 0)
             return false;
     char *composed = characters < size ? compose(text) : NULL;
-    bool same = characters == size || (composed && strcmp(composed, text) == 0);
+    bool same = !composed || strcmp(composed, text) == 0;
     free(composed);
     return same && characters <= limit;
 }
@@ -69,8 +105,6 @@ void put_alias(struct buffer *to, const char *text, size_t characters)
     }
     char *composed = compose(buffer_text(&valid));
     buffer_free(&valid);
-    if (!composed)
-        return;
     struct cursor rest = cursor_over(composed, strlen(composed));
     for (; rest.left && characters; characters--)
         take_character(&rest);

@@ -75,7 +75,8 @@ static int write_generation(struct volume *volume, struct tape_error *error)
 {
     struct commit_record *record = &volume->record;
     struct index_header *header = &volume->tree.header;
-    header->generation++;
+    /* No change begins at the limit, but a repair may write the same files again. */
+    header->generation += header->generation < MAX_GENERATION;
     header->updated = timestamp_now();
     header_set_text(&header->version, LTFS_VERSION);
     header_set_text(&header->creator, LTFS_CREATOR);

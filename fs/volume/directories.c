@@ -61,6 +61,10 @@ static int check_free_name(struct volume *volume, uint64_t directory, const char
     TRY(check_name(volume, directory, name, parent, error));
     if (tree_find_entry(&volume->tree, directory, name, entry))
         return refuse(EEXIST, error);
+    if (volume->tree.totals.files + volume->tree.totals.directories >= MAX_ENTRIES)
+        return FAIL(error, ENOSPC, "the volume has its limit of %ju files and directories", (uintmax_t)MAX_ENTRIES);
+    if (volume->tree.header.highest_uid >= MAX_XML_UID)
+        return FAIL(error, ENOSPC, "the volume has used its last file UID");
     copy_text(entry->name, sizeof entry->name, name);
     return 0;
 }

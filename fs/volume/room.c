@@ -87,10 +87,7 @@ static int check_room(struct volume *volume, uint64_t xml_bytes, uint64_t cost, 
 {
     if (!data_partition_has(volume, kept_room(volume, xml_bytes, margin) + cost))
         return FAIL(error, ENOSPC, "the cartridge is full; what room is left is kept for the index and for removals");
-    TRY(check_index_partition(volume, xml_bytes, error));
-    if (xml_bytes && volume->tree.totals.files + volume->tree.totals.directories >= MAX_ENTRIES)
-        return FAIL(error, ENOSPC, "the volume has its limit of %ju files and directories", (uintmax_t)MAX_ENTRIES);
-    return 0;
+    return check_index_partition(volume, xml_bytes, error);
 }
 
 int volume_check_worthwhile(struct volume *volume, struct tape_error *error)
@@ -118,6 +115,8 @@ static int check_condition(struct volume *volume, struct tape_error *error)
     TRY(volume_check_state(volume, error));
     if (volume->tree.store.is_damaged)
         return FAIL(error, EIO, "part of the index is damaged in every copy, so nothing more can be changed");
+    if (volume->tree.header.generation >= MAX_GENERATION)
+        return FAIL(error, EROFS, "the volume has used its last generation number");
     /* The caller has looked things up to decide on the change, and a page that was not read looks empty. */
     TRY(store_check(&volume->tree.store, error));
     return tape_writable(volume->layout.drive, volume->layout.numbers[DATA_PARTITION], error);

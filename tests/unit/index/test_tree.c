@@ -1,5 +1,6 @@
 #include "index/contents.h"
 #include "index/keys.h"
+#include "index/names.h"
 #include "index/timestamp.h"
 #include "index/walk.h"
 #include "tapecore/base/random.h"
@@ -9,6 +10,7 @@
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <utf8proc.h>
 
 #include <cmocka.h>
 
@@ -140,6 +142,43 @@ static void timestamps_agree_with_the_c_library(void **state)
     }
 }
 
+static void composing_agrees_with_utf8proc(void **state)
+{
+    (void)state;
+    static const utf8proc_int32_t starts[] = {'a',    0xc0,   0x300,  0x320,  0x340,  0x950,  0xf70,
+                                              0x1100, 0x1161, 0x11a8, 0x1f80, 0xac00, 0x1d160};
+    struct random random = {1};
+    for (unsigned i = 0; i < 20000; i++) {
+        struct buffer text = {0}, ours = {0};
+        for (uint64_t left = random_below(&random, 12); left; left--) {
+            utf8proc_uint8_t bytes[4];
+            utf8proc_int32_t code =
+                starts[random_below(&random, COUNT_OF(starts))] + (utf8proc_int32_t)random_below(&random, 24);
+            put_bytes(&text, bytes, (size_t)utf8proc_encode_char(code, bytes));
+        }
+        char *theirs = (char *)utf8proc_NFC((const utf8proc_uint8_t *)buffer_text(&text));
+        put_alias(&ours, buffer_text(&text), SIZE_MAX);
+        assert_string_equal(buffer_text(&ours), theirs);
+        free(theirs);
+        buffer_free(&text);
+        buffer_free(&ours);
+    }
+}
+
+static void uids_chosen_to_collide_do_not_crowd_together(void **state)
+{
+    (void)state;
+    struct uid_map map = {0};
+    for (uint64_t uid = 1; map.count < 1000; uid++)
+        if (mix64(uid) % 2048 == 0)
+            uid_map_set(&map, uid, 1);
+    for (size_t at = 0, run = 0; at < map.capacity; at++) {
+        run = map.slots[at].value ? run + 1 : 0;
+        assert_in_range(run, 0, 400);
+    }
+    uid_map_free(&map);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -149,6 +188,8 @@ int main(void)
         cmocka_unit_test(a_walk_ends_though_a_directory_holds_itself),
         cmocka_unit_test(a_name_that_is_a_path_never_comes_out),
         cmocka_unit_test(timestamps_agree_with_the_c_library),
+        cmocka_unit_test(composing_agrees_with_utf8proc),
+        cmocka_unit_test(uids_chosen_to_collide_do_not_crowd_together),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
