@@ -42,7 +42,7 @@ class Ours(Served):
         self.options = options
 
     def format(self):
-        run(REELFS, "format", self.store, "--raw", "--type", "lto8", *self.options)
+        run(REELFS, "format", self.store, "--raw", *self.options)
 
     @contextlib.contextmanager
     def serving(self):
@@ -57,8 +57,9 @@ class Ours(Served):
 class Tgt(Served):
     """A tgtd of our own, with its own control socket, whatever else runs on the machine."""
 
-    def __init__(self, directory):
-        super().__init__("tgt", directory)
+    def __init__(self, directory, name, **keys):
+        super().__init__(name, directory)
+        self.keys = keys
         self.environment = os.environ | {"TGT_IPC_SOCKET": str(directory / "tgt-control")}
 
     def format(self):
@@ -79,10 +80,7 @@ class Tgt(Served):
                     if self.daemon.poll() is not None:
                         raise SystemExit("bench: tgtd did not start")
                     time.sleep(0.02)
-                # With its default of 8 KiB for a PDU it would be slower than it need be.
-                tuning = [f"target --op update --name {key} --value {value}" for key, value in [
-                    ("MaxRecvDataSegmentLength", RECORD_BYTES), ("MaxXmitDataSegmentLength", RECORD_BYTES),
-                    ("FirstBurstLength", RECORD_BYTES), ("InitialR2T", "No")]]
+                tuning = [f"target --op update --name {key} --value {value}" for key, value in self.keys.items()]
                 for words in [f"target --op new --targetname {TARGET}", *tuning,
                               f"logicalunit --op new --lun 1 --device-type tape --bstype ssc --backing-store {self.store}",
                               "target --op bind --initiator-address 127.0.0.1"]:
@@ -95,15 +93,18 @@ class Tgt(Served):
 def streaming(place, directory, inputs, runs):
     noise = inputs / "noise"
     run("sh", "-c", f"head -c {GIB // 4} /dev/urandom > {noise}")
-    ours, tgt = Ours(directory), Tgt(directory) if shutil.which("tgtd") else None
-    if not tgt:
+    ours = [Ours(directory), Ours(directory, "--modulation", "none"), Ours(directory, "--type", "lto8")]
+    # As it comes, tgt takes 8 KiB in a PDU and asks for the rest of each record. Tuned, it does as reelfs does.
+    tgts = [Tgt(directory, "tgt"),
+            Tgt(directory, "tgt, tuned", MaxRecvDataSegmentLength=RECORD_BYTES, FirstBurstLength=RECORD_BYTES, InitialR2T="No")]
+    if not shutil.which("tgtd"):
         print("tgtd is not on PATH, so it is left out.")
-    rivals = [ours, Ours(directory, "--modulation", "none"), *([tgt] if tgt else [])]
-    for title, source, size in ("random data", noise, 2 * GIB), ("the tar of system files", system_tar(inputs), GIB):
-        results = medians(runs, rivals, lambda rival: rival.cycle(source, size))
-        table(f"{mib(size)} of {title} over iSCSI, on {place}", ["Work", "By", "MB/s", "Speed", "Server's CPU", "Peak memory"],
-              [[work, rival.name, f"{size / 1e6 / figures['s']:.0f}",
-                f"{by_rival[tgt]['s'] / figures['s']:.2f}x" if tgt else "", seconds(figures["cpu_s"]), mib(figures["peak"])]
-               for work, by_rival in results.items() for rival, figures in by_rival.items()])
+        tgts = []
+    for title, source, size in ("random data", noise, GIB), ("the tar of system files", system_tar(inputs), GIB):
+        results = medians(runs, ours + tgts, lambda rival: rival.cycle(source, size))
+        table(f"{mib(size)} of {title} over iSCSI, on {place}",
+              ["Work", "By", "MB/s", *(f"Of {tgt.name}" for tgt in tgts), "Server's CPU", "Peak memory"],
+              [[work, rival.name, f"{size / 1e6 / figures['s']:.0f}", *(f"{by[tgt]['s'] / figures['s']:.2f}x" for tgt in tgts),
+                seconds(figures["cpu_s"]), mib(figures["peak"])] for work, by in results.items() for rival, figures in by.items()])
     table(f"The server's peak memory, once, on {place}", ["Stream", "Write", "Read"],
-          [[mib(size), *(mib(figures["peak"]) for figures in ours.cycle(noise, size).values())] for size in (GIB // 4, 4 * GIB)])
+          [[mib(size), *(mib(figures["peak"]) for figures in ours[0].cycle(noise, size).values())] for size in (GIB // 4, 4 * GIB)])

@@ -57,11 +57,10 @@ void fuzz_seeds(struct seeds *seeds)
 {
     static const char *const offers[] = {
         "MaxBurstLength=512 InitiatorAlias=x X-key=1",
-        "SessionType=Normal HeaderDigest=None,CRC32C DataDigest=CRC32C MaxConnections=2 InitialR2T=No "
-        "ImmediateData=Yes "
-        "MaxRecvDataSegmentLength=0x200 MaxBurstLength=4096 FirstBurstLength=8192 DefaultTime2Wait=1",
-        "DefaultTime2Retain=1 MaxOutstandingR2T=2 DataPDUInOrder=No DataSequenceInOrder=Yes ErrorRecoveryLevel=1 "
-        "TaskReporting=RFC3720 iSCSIProtocolLevel=1 IFMarker=No OFMarkInt=1~2",
+        "SessionType=Normal HeaderDigest=None,CRC32C DataDigest=CRC32C MaxConnections=2 InitialR2T=No",
+        "ImmediateData=Yes MaxRecvDataSegmentLength=0x200 MaxBurstLength=4096 FirstBurstLength=8192",
+        "DefaultTime2Wait=1 DefaultTime2Retain=1 MaxOutstandingR2T=2 DataPDUInOrder=No DataSequenceInOrder=Yes",
+        "ErrorRecoveryLevel=1 TaskReporting=RFC3720 iSCSIProtocolLevel=1 IFMarker=No OFMarkInt=1~2",
     };
     struct buffer input = {0};
     for (uint8_t i = 0; i < COUNT_OF(offers); i++) {
