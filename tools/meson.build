@@ -3,7 +3,7 @@ tools_sources = files(
   'cli/units.c',
 
   'images/blank_options.c', 'images/cartridge.c', 'images/file_facts.c', 'images/file_tape.c', 'images/making.c',
-  'images/mounts.c', 'images/outline.c', 'images/seal.c', 'images/selection.c', 'images/subject.c',
+  'images/mounts.c', 'images/file_list.c', 'images/seal.c', 'images/selection.c', 'images/input.c',
   'images/summary.c',
 
   'images/draft.c', 'images/stop_signals.c',
@@ -11,7 +11,7 @@ tools_sources = files(
   'device/drive_file.c', 'device/head_keys.c', 'device/kept_position.c', 'device/operations.c',
   'device/served_drive.c', 'device/shared_drive.c', 'device/tape_device.c',
 
-  'mounting/capture.c', 'mounting/control.c', 'mounting/daemon.c', 'mounting/farewell.c', 'mounting/mount_options.c',
+  'mounting/capture.c', 'mounting/control.c', 'mounting/daemon.c', 'mounting/unmount_result.c', 'mounting/mount_options.c',
   'mounting/remount.c',
 
   'commands/check/check.c', 'commands/check/report.c', 'commands/cm/attributes.c', 'commands/cm/cm.c',

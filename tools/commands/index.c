@@ -1,7 +1,7 @@
 #include "tapecore/base/fail.h"
 #include "tools/cli/output.h"
 #include "tools/commands/commands.h"
-#include "tools/images/subject.h"
+#include "tools/images/input.h"
 #include "tools/mounting/capture.h"
 
 static int run(const struct arguments *arguments)
@@ -14,17 +14,17 @@ static int run(const struct arguments *arguments)
     options.source = option_given(arguments, "from") ? (enum index_source)(source + 1) : FROM_ANY;
     if (options.generation && options.source && options.source != FROM_TAPE)
         return usage_error(arguments, "a generation is read from the tape");
-    struct subject subject;
+    struct input input;
     struct tape_error error;
-    int status = subject_open(&subject, arguments->operands[0], options, &error);
-    if (!status && subject.tree->header.incremental)
+    int status = input_open(&input, arguments->operands[0], options, &error);
+    if (!status && input.tree->header.incremental)
         status = FAIL(&error, EINVAL, "an incremental index does not tell the whole tree");
     if (!status)
-        status = print_index(subject.tree, stdout, &error);
+        status = print_index(input.tree, stdout, &error);
     /* `error` has the cause of a failure, which the stream does not keep. */
     if (status)
         clearerr(stdout);
-    subject_close(&subject);
+    input_close(&input);
     return status ? complain(arguments->operands[0], &error) : EXIT_SUCCESS;
 }
 

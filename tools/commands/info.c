@@ -2,7 +2,7 @@
 #include "tools/cli/output.h"
 #include "tools/cli/units.h"
 #include "tools/commands/commands.h"
-#include "tools/images/subject.h"
+#include "tools/images/input.h"
 #include "tools/images/summary.h"
 #include "tools/mounting/control.h"
 
@@ -153,16 +153,16 @@ static int describe(const char *path, json_t **report, struct tape_error *error)
     struct stat facts;
     if (stat(path, &facts) == 0 && S_ISDIR(facts.st_mode))
         return control_request(path, json_pack("{ss}", "command", "info"), report, error);
-    struct subject subject;
-    int status = subject_open(&subject, path, (struct volume_options){0}, error);
-    if (subject.cartridge.drive) {
-        *report = summarise_cartridge(subject.cartridge.drive, subject.volume, path);
+    struct input input;
+    int status = input_open(&input, path, (struct volume_options){0}, error);
+    if (input.cartridge.drive) {
+        *report = summarise_cartridge(input.cartridge.drive, input.volume, path);
         status = status == -EMEDIUMTYPE ? 0 : status;
     } else if (!status) {
-        *report = json_pack("{so}", "volume", summarise_tree(subject.tree));
+        *report = json_pack("{so}", "volume", summarise_tree(input.tree));
         json_set_text(*report, "image", path);
     }
-    subject_close(&subject);
+    input_close(&input);
     return status;
 }
 

@@ -5,7 +5,7 @@
 #include "tools/cli/report.h"
 #include "tools/commands/commands.h"
 #include "tools/images/file_facts.h"
-#include "tools/images/subject.h"
+#include "tools/images/input.h"
 
 struct found {
     uint64_t generation;

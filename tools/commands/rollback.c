@@ -3,7 +3,7 @@
 #include "tools/cli/output.h"
 #include "tools/cli/units.h"
 #include "tools/commands/commands.h"
-#include "tools/images/subject.h"
+#include "tools/images/input.h"
 
 static int roll_back(struct cartridge *cartridge, const char *path, uint64_t generation, uint64_t *written,
                      struct tape_error *error)

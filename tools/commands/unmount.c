@@ -6,7 +6,7 @@
 #include "tools/images/cartridge.h"
 #include "tools/images/mounts.h"
 #include "tools/mounting/control.h"
-#include "tools/mounting/farewell.h"
+#include "tools/mounting/unmount_result.h"
 
 #include <fcntl.h>
 #include <poll.h>
@@ -104,14 +104,14 @@ static int await_daemon(const struct departure *departure, struct tape_error *er
         return await_image(departure, error);
     if (!poll(&(struct pollfd){.fd = departure->connection, .events = POLLIN}, 1, QUIET_MS) && is_present(departure))
         say("%s is still mounted in another mount namespace; waiting for that to end", departure->image);
-    return farewell_hear(departure->connection, error);
+    return unmount_result_hear(departure->connection, error);
 }
 
 /* From another namespace the daemon's last word may not be heard, or may never come. There it is asked beforehand, by
  * way of the mount itself. */
 static int depart(struct departure *departure, struct tape_error *error)
 {
-    if (departure->connection < 0 || !farewell_shares_mounts(departure->connection))
+    if (departure->connection < 0 || !unmount_result_shares_mounts(departure->connection))
         departure->asked = !control_command(departure->directory, "finish", &departure->outcome, error);
     TRY(detach(departure->directory, false, error));
     int status = is_mounted_elsewhere(departure) ? 0 : await_daemon(departure, error);
@@ -132,7 +132,7 @@ static int unmount(char *directory, const char *image, bool lazy, struct tape_er
             say("%s: its daemon had died; the next mount has all that was synced", directory);
         return 0;
     }
-    departure.connection = farewell_connect(image, directory);
+    departure.connection = unmount_result_connect(image, directory);
     departure.presence = open_presence(directory);
     int status = depart(&departure, error);
     if (departure.connection >= 0)

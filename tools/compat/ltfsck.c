@@ -10,7 +10,7 @@
 #include "tools/compat/programs.h"
 #include "tools/compat/rollback_points.h"
 #include "tools/images/cartridge.h"
-#include "tools/images/subject.h"
+#include "tools/images/input.h"
 
 #include <unistd.h>
 

@@ -10,7 +10,7 @@
 #include "tools/images/mounts.h"
 #include "tools/images/summary.h"
 #include "tools/mounting/capture.h"
-#include "tools/mounting/farewell.h"
+#include "tools/mounting/unmount_result.h"
 
 #include <fcntl.h>
 #include <signal.h>
@@ -188,7 +188,7 @@ static int serve(struct daemon *daemon, int parent, struct tape_error *error)
     heed_stop_signals();
     pacer_charge(&daemon->pacer);
     pacer_wait(&daemon->pacer, &stops);
-    int listener = farewell_listen(options->image, options->mount_point);
+    int listener = unmount_result_listen(options->image, options->mount_point);
     int status = session_mount(daemon->volume, options->mount_point, &daemon->session_options, &daemon->session, error);
     if (!status) {
         if (parent >= 0)
@@ -210,7 +210,7 @@ static int serve(struct daemon *daemon, int parent, struct tape_error *error)
         }
         pacer_wait(&daemon->pacer, &stops);
     }
-    farewell_tell(listener, &daemon->cartridge, status ? error : NULL);
+    unmount_result_tell(listener, &daemon->cartridge, status ? error : NULL);
     return status;
 }
 

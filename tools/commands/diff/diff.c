@@ -6,7 +6,7 @@
 #include "tools/cli/units.h"
 #include "tools/commands/commands.h"
 #include "tools/images/file_facts.h"
-#include "tools/images/subject.h"
+#include "tools/images/input.h"
 
 #include <unistd.h>
 
@@ -57,7 +57,7 @@ static void print_change(const struct change *change, bool colour)
 }
 
 struct printer {
-    const struct subject *sides;
+    const struct input *sides;
     bool as_json, colour;
     struct listing listing;
 };
@@ -88,16 +88,16 @@ static bool parse_state(const char *text, uint64_t *generation)
     return strcmp(text, "current") == 0 || (parse_number(text, generation) && *generation);
 }
 
-static int open_side(struct subject *side, const char *path, uint64_t generation)
+static int open_side(struct input *side, const char *path, uint64_t generation)
 {
     struct tape_error error;
-    int status = subject_open(side, path, (struct volume_options){.generation = generation}, &error);
+    int status = input_open(side, path, (struct volume_options){.generation = generation}, &error);
     if (!status && side->tree->header.incremental)
         status = FAIL(&error, EINVAL, "an incremental index does not tell the whole tree; 'reelfs ls' lists it");
     return status ? complain(path, &error) : EXIT_SUCCESS;
 }
 
-static int compare_sides(const struct arguments *arguments, struct subject sides[2], bool two_files)
+static int compare_sides(const struct arguments *arguments, struct input sides[2], bool two_files)
 {
     struct printer printer = {.sides = sides, .as_json = option_given(arguments, "json"), .colour = use_colour()};
     struct tape_error error;
@@ -116,14 +116,14 @@ static int run(const struct arguments *arguments)
     for (int i = 1; !two_files && i < arguments->count; i++)
         if (!parse_state(operands[i], &generations[i - 1]))
             return usage_error(arguments, "expected a generation from 'reelfs log', or current, not '%s'", operands[i]);
-    struct subject sides[2] = {0};
+    struct input sides[2] = {0};
     int status = open_side(&sides[0], operands[0], generations[0]);
     if (!status)
         status = open_side(&sides[1], operands[two_files], generations[1]);
     if (!status)
         status = compare_sides(arguments, sides, two_files);
-    subject_close(&sides[0]);
-    subject_close(&sides[1]);
+    input_close(&sides[0]);
+    input_close(&sides[1]);
     return status;
 }
 

@@ -9,17 +9,17 @@ struct step {
 };
 
 struct order {
-    const struct outline *outlines[2];
+    const struct file_list *lists[2];
     size_t *ends[2];    /* for each node, the first that is not beneath it */
     struct step *steps; /* a stack, with the next one last */
     size_t count, allocated;
 };
 
-static size_t *find_ends(const struct outline *outline)
+static size_t *find_ends(const struct file_list *file_list)
 {
-    size_t *ends = xcalloc(outline->count, sizeof *ends);
-    for (size_t node = outline->count; node-- > 0;) {
-        size_t *of_parent = &ends[outline->nodes[node].parent];
+    size_t *ends = xcalloc(file_list->count, sizeof *ends);
+    for (size_t node = file_list->count; node-- > 0;) {
+        size_t *of_parent = &ends[file_list->nodes[node].parent];
         ends[node] = MAX(ends[node], node + 1);
         *of_parent = MAX(*of_parent, ends[node]);
     }
@@ -53,7 +53,7 @@ static void push_entries(struct order *order, struct step directory)
 {
     const size_t *ends = order->ends[directory.is_new];
     for (size_t node = directory.node + 1; node < ends[directory.node]; node = ends[node]) {
-        const char *name = outline_name(order->outlines[directory.is_new], node);
+        const char *name = file_list_name(order->lists[directory.is_new], node);
         push(order, (struct step){name, node, directory.is_new, false});
         if (ends[node] > node + 1)
             push(order, (struct step){name, node, directory.is_new, true});
@@ -62,7 +62,7 @@ static void push_entries(struct order *order, struct step directory)
 
 static uint32_t depth_of(const struct order *order, const struct step *step)
 {
-    return order->outlines[step->is_new]->nodes[step->node].depth;
+    return order->lists[step->is_new]->nodes[step->node].depth;
 }
 
 /* The steps of one depth on the stack all lie in one directory, so the same name there is the same path. */
@@ -77,10 +77,10 @@ static void open_directory(struct order *order, struct step step)
     qsort(order->steps + first, order->count - first, sizeof *order->steps, last_first);
 }
 
-void visit_in_path_order(const struct outline *old, const struct outline *new,
+void visit_in_path_order(const struct file_list *old, const struct file_list *new,
                          void (*visit)(void *context, bool is_new, size_t node), void *context)
 {
-    struct order order = {.outlines = {old, new}, .ends = {find_ends(old), find_ends(new)}};
+    struct order order = {.lists = {old, new}, .ends = {find_ends(old), find_ends(new)}};
     visit(context, false, 0);
     visit(context, true, 0);
     push(&order, (struct step){"", 0, true, true});

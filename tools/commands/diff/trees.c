@@ -8,7 +8,7 @@
 
 struct side {
     struct tree *tree;
-    struct outline outline;
+    struct file_list file_list;
     size_t *partners; /* for each node, its counterpart on the other side */
 };
 
@@ -23,9 +23,9 @@ struct comparison {
 
 static int read_side(struct side *side, struct tape_error *error)
 {
-    int status = outline_read(&side->outline, side->tree, NULL, NULL, error);
-    side->partners = xcalloc(side->outline.count, sizeof *side->partners);
-    for (size_t i = 1; i < side->outline.count; i++)
+    int status = file_list_read(&side->file_list, side->tree, NULL, NULL, error);
+    side->partners = xcalloc(side->file_list.count, sizeof *side->partners);
+    for (size_t i = 1; i < side->file_list.count; i++)
         side->partners[i] = UNPAIRED;
     return status;
 }
@@ -33,7 +33,7 @@ static int read_side(struct side *side, struct tape_error *error)
 static struct inode inode_of(const struct side *side, size_t node)
 {
     struct inode inode = {0};
-    tree_get_inode(side->tree, side->outline.nodes[node].inode, &inode);
+    tree_get_inode(side->tree, side->file_list.nodes[node].inode, &inode);
     return inode;
 }
 
@@ -42,7 +42,8 @@ static void pair(struct comparison *comparison, size_t node, uint64_t old_uid, b
 {
     struct side *old = &comparison->old, *new = &comparison->new;
     size_t other = uid_map_get(&comparison->old_nodes, old_uid);
-    if (!other || old->partners[other] != UNPAIRED || old->outline.nodes[other].type != new->outline.nodes[node].type)
+    if (!other || old->partners[other] != UNPAIRED ||
+        old->file_list.nodes[other].type != new->file_list.nodes[node].type)
         return;
     if (by_uid && !timestamp_equal(inode_of(old, other).created, inode_of(new, node).created))
         return;
@@ -58,16 +59,17 @@ static bool has_uids(const struct tree *tree)
 static void pair_all(struct comparison *comparison)
 {
     const struct side *old = &comparison->old, *new = &comparison->new;
-    for (size_t i = 1; i < old->outline.count; i++)
-        uid_map_set(&comparison->old_nodes, old->outline.nodes[i].uid, i);
-    for (size_t i = 1; comparison->same_volume && has_uids(old->tree) && i < new->outline.count; i++)
-        pair(comparison, i, new->outline.nodes[i].uid, true);
-    for (size_t i = 1; i < new->outline.count; i++) {
-        size_t directory = new->partners[new->outline.nodes[i].parent];
+    for (size_t i = 1; i < old->file_list.count; i++)
+        uid_map_set(&comparison->old_nodes, old->file_list.nodes[i].uid, i);
+    for (size_t i = 1; comparison->same_volume && has_uids(old->tree) && i < new->file_list.count; i++)
+        pair(comparison, i, new->file_list.nodes[i].uid, true);
+    for (size_t i = 1; i < new->file_list.count; i++) {
+        size_t directory = new->partners[new->file_list.nodes[i].parent];
         struct entry entry;
         if (new->partners[i] != UNPAIRED || directory == UNPAIRED)
             continue;
-        if (tree_find_entry(old->tree, old->outline.nodes[directory].inode, outline_name(&new->outline, i), &entry))
+        if (tree_find_entry(old->tree, old->file_list.nodes[directory].inode, file_list_name(&new->file_list, i),
+                            &entry))
             pair(comparison, i, entry.uid, false);
     }
 }
@@ -146,8 +148,8 @@ static bool is_renamed(const struct comparison *comparison, size_t node)
 {
     const struct side *old = &comparison->old, *new = &comparison->new;
     size_t other = new->partners[node];
-    return old->outline.nodes[other].parent != new->partners[new->outline.nodes[node].parent] ||
-           strcmp(outline_name(&old->outline, other), outline_name(&new->outline, node)) != 0;
+    return old->file_list.nodes[other].parent != new->partners[new->file_list.nodes[node].parent] ||
+           strcmp(file_list_name(&old->file_list, other), file_list_name(&new->file_list, node)) != 0;
 }
 
 /* A pair is told where its new path comes. */
@@ -167,9 +169,9 @@ static void tell_change(void *context, bool is_new, size_t node)
     struct inode inode = inode_of(side, node);
     change.mode = inode.mode;
     change.size = inode.size;
-    change.path = outline_path(&side->outline, node);
+    change.path = file_list_path(&side->file_list, node);
     if (change.kind == CHANGE_RENAMED)
-        change.old_path = outline_path(&comparison->old.outline, side->partners[node]);
+        change.old_path = file_list_path(&comparison->old.file_list, side->partners[node]);
     comparison->visitor->visit(comparison->visitor->context, &change);
     free(change.path);
     free(change.old_path);
@@ -181,20 +183,20 @@ static int compare(struct comparison *comparison, struct tape_error *error)
     TRY(read_side(old, error));
     TRY(read_side(new, error));
     pair_all(comparison);
-    comparison->aspects = xcalloc(new->outline.count, sizeof *comparison->aspects);
-    for (size_t i = 0; i < new->outline.count; i++)
+    comparison->aspects = xcalloc(new->file_list.count, sizeof *comparison->aspects);
+    for (size_t i = 0; i < new->file_list.count; i++)
         if (new->partners[i] != UNPAIRED)
             comparison->aspects[i] = compare_pair(comparison, i);
     TRY(store_check(&old->tree->store, error));
     TRY(store_check(&new->tree->store, error));
     comparison->visitor->start(comparison->visitor->context);
-    visit_in_path_order(&old->outline, &new->outline, tell_change, comparison);
+    visit_in_path_order(&old->file_list, &new->file_list, tell_change, comparison);
     return 0;
 }
 
 static void free_side(struct side *side)
 {
-    outline_free(&side->outline);
+    file_list_free(&side->file_list);
     free(side->partners);
 }
 

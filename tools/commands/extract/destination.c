@@ -8,10 +8,10 @@
 /* Below this depth only every so manyth directory stays open, to keep within the usual limit on descriptors. */
 #define OPEN_EVERY 32
 
-int destination_open(struct destination *destination, const char *path, const struct outline *outline, bool *created,
-                     struct tape_error *error)
+int destination_open(struct destination *destination, const char *path, const struct file_list *file_list,
+                     bool *created, struct tape_error *error)
 {
-    *destination = (struct destination){outline, xcalloc(MAX_DEPTH + 2, sizeof *destination->levels), 0};
+    *destination = (struct destination){file_list, xcalloc(MAX_DEPTH + 2, sizeof *destination->levels), 0};
     destination->levels[0].fd = -1;
     *created = mkdir(path, 0777) == 0;
     if (!*created && errno != EEXIST)
@@ -44,7 +44,7 @@ void destination_close(struct destination *destination)
 
 int destination_directory(struct destination *destination, size_t node, struct tape_error *error)
 {
-    const struct outline_node *nodes = destination->outline->nodes;
+    const struct listed_file *nodes = destination->file_list->nodes;
     struct level *levels = destination->levels;
     size_t goal = nodes[node].depth, depth = goal;
     for (; depth > destination->depth || levels[depth].node != node || levels[depth].fd < 0; depth--) {
@@ -53,7 +53,7 @@ int destination_directory(struct destination *destination, size_t node, struct t
     }
     rise_to(destination, depth);
     for (; depth < goal; destination->depth = ++depth) {
-        levels[depth + 1].fd = openat(levels[depth].fd, outline_name(destination->outline, levels[depth + 1].node),
+        levels[depth + 1].fd = openat(levels[depth].fd, file_list_name(destination->file_list, levels[depth + 1].node),
                                       O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
         if (levels[depth + 1].fd < 0)
             return FAIL_ERRNO(error, "cannot open a directory on its path");

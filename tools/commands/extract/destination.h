@@ -1,12 +1,12 @@
-/* The directories of an outline on the host. Each is opened from its parent without following a symbolic link, so
+/* The directories of a file list on the host. Each is opened from its parent without following a symbolic link, so
  * nothing leads out of the destination, and a path may have any length. */
 #ifndef TOOLS_COMMANDS_EXTRACT_DESTINATION_H
 #define TOOLS_COMMANDS_EXTRACT_DESTINATION_H
 
-#include "tools/images/outline.h"
+#include "tools/images/file_list.h"
 
 struct destination {
-    const struct outline *outline;
+    const struct file_list *file_list;
     struct level {
         size_t node;
         int fd;
@@ -15,8 +15,8 @@ struct destination {
 };
 
 /* Makes the directory if it is not there. Close the destination whatever the result. */
-int destination_open(struct destination *destination, const char *path, const struct outline *outline, bool *created,
-                     struct tape_error *error);
+int destination_open(struct destination *destination, const char *path, const struct file_list *file_list,
+                     bool *created, struct tape_error *error);
 void destination_close(struct destination *destination);
 
 /* Gives a descriptor that lasts until the next call, or a negative code. */

@@ -49,7 +49,7 @@ static bool is_chosen(void *context, const struct walk *walk)
 /* Says what is missing, and goes on with the rest. */
 static int read_choice(const struct arguments *arguments, struct extraction *extraction)
 {
-    struct choice choice = {.tree = extraction->subject.tree, .whole_from = SIZE_MAX};
+    struct choice choice = {.tree = extraction->input.tree, .whole_from = SIZE_MAX};
     struct tape_error error;
     int status = EXIT_SUCCESS;
     for (int i = 2; i < arguments->count; i++)
@@ -57,7 +57,7 @@ static int read_choice(const struct arguments *arguments, struct extraction *ext
             status = complain(arguments->operands[0], &error);
     bool all = arguments->count == 2 || uid_map_get(&choice.named, ROOT_UID);
     if ((all || choice.named.count) &&
-        outline_read(&extraction->outline, choice.tree, all ? NULL : is_chosen, &choice, &error))
+        file_list_read(&extraction->file_list, choice.tree, all ? NULL : is_chosen, &choice, &error))
         status = complain(arguments->operands[0], &error);
     uid_map_free(&choice.named);
     uid_map_free(&choice.ancestors);
@@ -78,7 +78,7 @@ static int read_tape(struct extraction *extraction, struct tape_head *head, bool
     struct tape_head twin = *head;
     enum read_order other = timing->order == TAPE_ORDER ? NAME_ORDER : TAPE_ORDER;
     pieces_sort(pieces, timing->order);
-    int status = pieces_read(pieces, &extraction->subject, head, &writer, &timing->seconds[timing->order], error);
+    int status = pieces_read(pieces, &extraction->input, head, &writer, &timing->seconds[timing->order], error);
     extraction_finish(extraction);
     /* A file that failed was not read to its end, so the two would not have done the same work. */
     if (status || extraction->failure_count)
@@ -87,7 +87,7 @@ static int read_tape(struct extraction *extraction, struct tape_head *head, bool
     timing->seconds[other] = timing->seconds[timing->order];
     timing->compared = !differs || must_compare || (pieces->bytes <= CHEAP_BYTES && pieces->count <= CHEAP_PIECES);
     return differs && timing->compared
-               ? pieces_read(pieces, &extraction->subject, &twin, &(struct piece_visitor){.verb = "comparing"},
+               ? pieces_read(pieces, &extraction->input, &twin, &(struct piece_visitor){.verb = "comparing"},
                              &timing->seconds[other], error)
                : 0;
 }
@@ -95,7 +95,7 @@ static int read_tape(struct extraction *extraction, struct tape_head *head, bool
 static json_t *row_for(const struct extraction *extraction, size_t node)
 {
     json_t *row = json_object();
-    char *path = outline_path(&extraction->outline, node);
+    char *path = file_list_path(&extraction->file_list, node);
     json_set_text(row, "path", path);
     free(path);
     return row;
@@ -161,7 +161,7 @@ static void print_text(const struct extraction *extraction, const struct timing 
 {
     for (size_t i = 0; i < extraction->losses.count; i++) {
         const struct loss *loss = &extraction->losses.list[i];
-        char *path = outline_path(&extraction->outline, loss->node);
+        char *path = file_list_path(&extraction->file_list, loss->node);
         printf("Lost bytes %ju-%ju of ", (uintmax_t)loss->offset, (uintmax_t)(loss->offset + loss->size - 1));
         print_escaped(path);
         putchar('\n');
@@ -204,7 +204,7 @@ static int extract(const struct arguments *arguments, struct extraction *extract
     const char *image = arguments->operands[0], *drive_file = option_value(arguments, "drive");
     struct tape_error error;
     int status = read_choice(arguments, extraction);
-    if (!extraction->outline.count)
+    if (!extraction->file_list.count)
         return status;
     if (extraction_start(extraction, arguments->operands[1], &error))
         return complain(arguments->operands[1], &error);
@@ -215,7 +215,7 @@ static int extract(const struct arguments *arguments, struct extraction *extract
         status = complain(drive_file, &error);
     print_report(arguments, extraction, timing);
     /* In either case the volume has said what it lacks. */
-    struct volume_status volume = volume_status(extraction->subject.volume);
+    struct volume_status volume = volume_status(extraction->input.volume);
     bool index_lost = volume.is_salvaged || volume.journal_is_broken;
     return index_lost || extraction->losses.count || extraction->failure_count ? EXIT_FAILURE : status;
 }
@@ -236,7 +236,7 @@ static int run(const struct arguments *arguments)
                                     .salvage = options.salvage,
                                     .restorer = {.unprivileged = option_given(arguments, "unprivileged")}};
     int status = is_index_file(image) ? FAIL(&error, EINVAL, "an index file holds no data; name the image")
-                                      : subject_open(&extraction.subject, image, options, &error);
+                                      : input_open(&extraction.input, image, options, &error);
     status = status ? complain(image, &error)
                     : extract(arguments, &extraction, &head, &(struct timing){.order = (enum read_order)order});
     extraction_free(&extraction);

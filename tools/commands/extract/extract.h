@@ -1,4 +1,4 @@
-/* Puts the files of an outline on the host. Each is made under a temporary name, and gets its own when it is whole. */
+/* Puts the files of a file list on the host. Each is made under a temporary name, and gets its own when it is whole. */
 #ifndef TOOLS_COMMANDS_EXTRACT_EXTRACT_H
 #define TOOLS_COMMANDS_EXTRACT_EXTRACT_H
 
@@ -18,8 +18,8 @@ struct failure {
 
 struct extraction {
     /* The caller sets these. */
-    struct subject subject;
-    struct outline outline;
+    struct input input;
+    struct file_list file_list;
     bool force, salvage;
     struct restorer restorer; /* only `unprivileged` */
 

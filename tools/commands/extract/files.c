@@ -37,24 +37,24 @@ static struct temporary temporary_of(const struct extraction *extraction, size_t
 
 static int directory_of(struct extraction *extraction, size_t node, struct tape_error *error)
 {
-    return destination_directory(&extraction->destination, extraction->outline.nodes[node].parent, error);
+    return destination_directory(&extraction->destination, extraction->file_list.nodes[node].parent, error);
 }
 
 static int inode_of(struct extraction *extraction, size_t node, struct inode *inode, struct tape_error *error)
 {
-    uint64_t uid = extraction->outline.nodes[node].inode;
-    TRY(only_host_failure(tree_load_inode(extraction->subject.tree, uid, error)));
-    return tree_get_inode(extraction->subject.tree, uid, inode) ? 0 : FAIL(error, EIO, "its part of the index is lost");
+    uint64_t uid = extraction->file_list.nodes[node].inode;
+    TRY(only_host_failure(tree_load_inode(extraction->input.tree, uid, error)));
+    return tree_get_inode(extraction->input.tree, uid, inode) ? 0 : FAIL(error, EIO, "its part of the index is lost");
 }
 
 static void fail_node(struct extraction *extraction, size_t node, const struct tape_error *error)
 {
-    char *path = outline_path(&extraction->outline, node);
+    char *path = file_list_path(&extraction->file_list, node);
     *ARRAY_PUSH(extraction->failures, extraction->failure_count) = (struct failure){node, xstrdup(error->message)};
     complain(path, error);
     free(path);
     struct tape_error ignored;
-    bool has_temporary = extraction->states[node].stage == BEGUN && !S_ISDIR(extraction->outline.nodes[node].type);
+    bool has_temporary = extraction->states[node].stage == BEGUN && !S_ISDIR(extraction->file_list.nodes[node].type);
     int directory = has_temporary ? directory_of(extraction, node, &ignored) : -1;
     if (directory >= 0)
         unlinkat(directory, temporary_of(extraction, node).name, 0);
@@ -96,7 +96,7 @@ static int give_name(struct extraction *extraction, size_t node, struct tape_err
     int directory = directory_of(extraction, node, error);
     TRY(directory);
     struct temporary temporary = temporary_of(extraction, node);
-    const char *name = outline_name(&extraction->outline, node);
+    const char *name = file_list_name(&extraction->file_list, node);
     int failed = renameat2(directory, temporary.name, directory, name, extraction->force ? 0 : RENAME_NOREPLACE);
     /* NFS has no RENAME_NOREPLACE. */
     if (failed && errno == EINVAL && !extraction->force)
@@ -120,7 +120,7 @@ static int give_first_name(struct extraction *extraction, size_t node, struct ta
 /* The report lists the holes, but it never comes if the process is killed. */
 static void warn_of_holes(const struct extraction *extraction, size_t node)
 {
-    char *path = outline_path(&extraction->outline, node);
+    char *path = file_list_path(&extraction->file_list, node);
     say("%s: salvaged, with zeros for %s", path, show_count(extraction->states[node].bytes_lost, "lost byte").text);
     free(path);
 }
@@ -148,7 +148,7 @@ static int make_special(struct extraction *extraction, int directory, size_t nod
 {
     struct temporary temporary = temporary_of(extraction, node);
     char target[MAX_TARGET_BYTES + 1];
-    tree_get_target(extraction->subject.tree, inode->uid, target);
+    tree_get_target(extraction->input.tree, inode->uid, target);
     if (S_ISLNK(inode->mode) ? symlinkat(target, directory, temporary.name)
                              : mknodat(directory, temporary.name, (inode->mode & S_IFMT) | 0600, inode->device))
         return FAIL_ERRNO(error, "cannot make a %s", file_type_of(inode->mode)->name);
@@ -160,7 +160,7 @@ static int make_special(struct extraction *extraction, int directory, size_t nod
 static int gather_pieces(struct extraction *extraction, size_t node, const struct inode *inode,
                          struct tape_error *error)
 {
-    struct tree *tree = extraction->subject.tree;
+    struct tree *tree = extraction->input.tree;
     struct pieces *pieces = &extraction->pieces;
     uint64_t *bytes = &extraction->states[node].bytes_left;
     for (struct extent extent = {0}; next_extent_of(tree, inode->uid, &extent) && extent.file_offset < inode->size;) {
@@ -178,7 +178,7 @@ static int gather_pieces(struct extraction *extraction, size_t node, const struc
 /* Gives the type of what has the name already, or 0; it fails if that must stay and is in the way. */
 static int check_name(struct extraction *extraction, int directory, size_t node, mode_t *type, struct tape_error *error)
 {
-    const char *name = outline_name(&extraction->outline, node);
+    const char *name = file_list_name(&extraction->file_list, node);
     struct stat found;
     *type = 0;
     if (!name_is_usable(cursor_over(name, strlen(name))))
@@ -187,7 +187,7 @@ static int check_name(struct extraction *extraction, int directory, size_t node,
         return errno == ENOENT ? 0 : FAIL_ERRNO(error, "cannot create it");
     *type = found.st_mode & S_IFMT;
     if (S_ISDIR(*type))
-        return S_ISDIR(extraction->outline.nodes[node].type)
+        return S_ISDIR(extraction->file_list.nodes[node].type)
                    ? 0
                    : FAIL(error, EISDIR, "the destination has a directory of that name; move it away");
     if (found.st_dev == extraction->image.st_dev && found.st_ino == extraction->image.st_ino)
@@ -198,7 +198,7 @@ static int check_name(struct extraction *extraction, int directory, size_t node,
 static int make_directory(struct extraction *extraction, int directory, size_t node, mode_t existing,
                           struct tape_error *error)
 {
-    const char *name = outline_name(&extraction->outline, node);
+    const char *name = file_list_name(&extraction->file_list, node);
     if (!S_ISDIR(existing) && ((existing && unlinkat(directory, name, 0)) || mkdirat(directory, name, 0700)))
         return FAIL_ERRNO(error, "cannot make the directory");
     extraction->states[node].stage = S_ISDIR(existing) && !extraction->force ? DONE : BEGUN;
@@ -210,7 +210,7 @@ static int start_node(struct extraction *extraction, size_t node, struct uid_map
 {
     struct inode inode;
     mode_t existing;
-    const struct outline_node *name = &extraction->outline.nodes[node];
+    const struct listed_file *name = &extraction->file_list.nodes[node];
     if (extraction->restorer.unprivileged && is_device(name->type)) {
         extraction->restorer.withheld++;
         return 0;
@@ -238,21 +238,21 @@ static bool is_interrupted(struct extraction *extraction)
 
 int extraction_start(struct extraction *extraction, const char *path, struct tape_error *error)
 {
-    const struct outline *outline = &extraction->outline;
+    const struct file_list *file_list = &extraction->file_list;
     struct timespec now = timestamp_now();
     bool created;
     extraction->tag = (uint64_t)getpid() << 32 | (uint64_t)now.tv_nsec;
-    extraction->states = xcalloc(outline->count, sizeof *extraction->states);
-    stat(extraction->subject.cartridge.path, &extraction->image);
-    TRY(destination_open(&extraction->destination, path, outline, &created, error));
-    extraction->restorer.tree = extraction->subject.tree;
+    extraction->states = xcalloc(file_list->count, sizeof *extraction->states);
+    stat(extraction->input.cartridge.path, &extraction->image);
+    TRY(destination_open(&extraction->destination, path, file_list, &created, error));
+    extraction->restorer.tree = extraction->input.tree;
     extraction->restorer.umask = umask(0077);
     stop_signals_hold(&extraction->held);
     extraction->states[0].stage = created ? BEGUN : DONE;
     struct uid_map originals = {0};
     struct tape_error fault;
-    for (size_t node = 1; node < outline->count && !extraction->interrupted; node++) {
-        if (extraction->states[outline->nodes[node].parent].stage == FAILED)
+    for (size_t node = 1; node < file_list->count && !extraction->interrupted; node++) {
+        if (extraction->states[file_list->nodes[node].parent].stage == FAILED)
             extraction->states[node].stage = FAILED;
         else if (start_node(extraction, node, &originals, &fault))
             fail_node(extraction, node, &fault);
@@ -314,7 +314,7 @@ static int link_from(struct extraction *extraction, int source, size_t node, str
 {
     int directory = directory_of(extraction, node, error);
     TRY(directory);
-    if (linkat(source, outline_name(&extraction->outline, extraction->states[node].original), directory,
+    if (linkat(source, file_list_name(&extraction->file_list, extraction->states[node].original), directory,
                temporary_of(extraction, node).name, 0))
         return FAIL_ERRNO(error, "cannot make the hard link");
     extraction->states[node].stage = BEGUN;
@@ -347,15 +347,15 @@ static int finish_directory(struct extraction *extraction, size_t node, struct t
 
 void extraction_finish(struct extraction *extraction)
 {
-    const struct outline *outline = &extraction->outline;
+    const struct file_list *file_list = &extraction->file_list;
     struct tape_error error;
     close_file(extraction);
     error_format(&error, EINTR, "interrupted before it was whole");
-    for (size_t node = 1; node < outline->count; node++)
-        if (S_ISREG(outline->nodes[node].type) && extraction->states[node].stage == BEGUN)
+    for (size_t node = 1; node < file_list->count; node++)
+        if (S_ISREG(file_list->nodes[node].type) && extraction->states[node].stage == BEGUN)
             fail_node(extraction, node, &error);
     losses_sort(&extraction->losses);
-    for (size_t node = 1; node < outline->count; node++) {
+    for (size_t node = 1; node < file_list->count; node++) {
         if (!extraction->states[node].original || is_interrupted(extraction))
             continue;
         if (make_link(extraction, node, &error))
@@ -368,8 +368,8 @@ void extraction_finish(struct extraction *extraction)
             show_count(extraction->files, "whole file").text);
     stop_signals_release(&extraction->held);
     /* Backwards, since a directory's mode may shut us out of those beneath it. */
-    for (size_t node = outline->count; node-- > 0;)
-        if (S_ISDIR(outline->nodes[node].type) && extraction->states[node].stage == BEGUN &&
+    for (size_t node = file_list->count; node-- > 0;)
+        if (S_ISDIR(file_list->nodes[node].type) && extraction->states[node].stage == BEGUN &&
             finish_directory(extraction, node, &error))
             fail_node(extraction, node, &error);
     umask(extraction->restorer.umask);
@@ -378,8 +378,8 @@ void extraction_finish(struct extraction *extraction)
 void extraction_free(struct extraction *extraction)
 {
     destination_close(&extraction->destination);
-    outline_free(&extraction->outline);
-    subject_close(&extraction->subject);
+    file_list_free(&extraction->file_list);
+    input_close(&extraction->input);
     for (size_t i = 0; i < extraction->failure_count; i++)
         free(extraction->failures[i].message);
     free(extraction->failures);

@@ -46,13 +46,13 @@ static int read_piece(const struct layout *layout, const struct piece *piece, co
     return 0;
 }
 
-int pieces_read(const struct pieces *pieces, const struct subject *subject, struct tape_head *head,
+int pieces_read(const struct pieces *pieces, const struct input *input, struct tape_head *head,
                 const struct piece_visitor *visitor, double *seconds, struct tape_error *error)
 {
-    struct layout layout = *volume_layout(subject->volume);
+    struct layout layout = *volume_layout(input->volume);
     struct tape_log before, after;
-    /* The subject's own load has judged the cartridge, and said what there is to say. */
-    TRY(tape_load(subject->cartridge.storage,
+    /* The input's own load has judged the cartridge, and said what there is to say. */
+    TRY(tape_load(input->cartridge.storage,
                   &(struct tape_load_options){.read_only = true, .tolerance = TAPE_SALVAGE, .head = head},
                   &layout.drive, error));
     tape_log(layout.drive, &before);

@@ -3,7 +3,7 @@
 #define TOOLS_COMMANDS_EXTRACT_READING_H
 
 #include "index/contents.h"
-#include "tools/images/subject.h"
+#include "tools/images/input.h"
 
 enum read_order {
     TAPE_ORDER,
@@ -12,7 +12,7 @@ enum read_order {
 
 struct piece {
     struct extent extent;
-    size_t node; /* of the outline */
+    size_t node; /* of the file list */
 };
 
 struct pieces {
@@ -34,7 +34,7 @@ struct piece_visitor {
 };
 
 /* `seconds` are emulated, from the end of the load to the last block. `head` receives what the drive keeps. */
-int pieces_read(const struct pieces *pieces, const struct subject *subject, struct tape_head *head,
+int pieces_read(const struct pieces *pieces, const struct input *input, struct tape_head *head,
                 const struct piece_visitor *visitor, double *seconds, struct tape_error *error);
 
 #endif

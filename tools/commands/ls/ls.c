@@ -15,7 +15,7 @@ struct held {
 };
 
 struct ls {
-    struct subject subject;
+    struct input input;
     struct ls_style style;
     bool recursive, by_tape;
     struct held *held;
@@ -32,7 +32,7 @@ static void hold(struct ls *ls, const struct selected *file)
     put_bytes(&ls->names, rest, strlen(rest) + 1);
     if (earlier)
         held.first = ls->held[earlier - 1].first;
-    for (struct extent extent = {0}; !earlier && next_extent_of(ls->subject.tree, held.inode, &extent);)
+    for (struct extent extent = {0}; !earlier && next_extent_of(ls->input.tree, held.inode, &extent);)
         if (!held.first.size || compare_on_tape(&extent, &held.first) < 0)
             held.first = extent;
     *ARRAY_PUSH(ls->held, ls->held_count) = held;
@@ -44,11 +44,11 @@ static int list_file(void *context, const struct selected *file, struct tape_err
 {
     struct ls *ls = context;
     if (ls->by_tape || ls->style.json || ls->style.extents || S_ISLNK(file->inode->mode))
-        TRY(only_host_failure(tree_load_inode(ls->subject.tree, file->inode->uid, error)));
+        TRY(only_host_failure(tree_load_inode(ls->input.tree, file->inode->uid, error)));
     if (ls->by_tape)
         hold(ls, file);
     else
-        ls_print(&ls->subject, &ls->style, file);
+        ls_print(&ls->input, &ls->style, file);
     return 0;
 }
 
@@ -58,7 +58,7 @@ static int list_operand(void *context, const struct selected *file, struct tape_
     bool opens = S_ISDIR(file->inode->mode) && (ls->recursive || !file->by_pattern);
     if (!opens || file->by_pattern)
         TRY(list_file(ls, file, error));
-    return opens ? select_beneath(ls->subject.tree, file, ls->recursive, list_file, ls, error) : 0;
+    return opens ? select_beneath(ls->input.tree, file, ls->recursive, list_file, ls, error) : 0;
 }
 
 static int compare_held(const void *left, const void *right)
@@ -92,8 +92,8 @@ static void print_held(struct ls *ls)
         put_held_path(&path, ls, order[i]);
         entry.uid = order[i]->uid;
         struct selected file = {.path = buffer_text(&path), .entry = &entry, .inode = &inode};
-        if (tree_get_inode(ls->subject.tree, order[i]->inode, &inode))
-            ls_print(&ls->subject, &ls->style, &file);
+        if (tree_get_inode(ls->input.tree, order[i]->inode, &inode))
+            ls_print(&ls->input, &ls->style, &file);
     }
     buffer_free(&path);
     free(order);
@@ -127,8 +127,7 @@ static int list_operands(const struct arguments *arguments, struct ls *ls)
     int status = EXIT_SUCCESS;
     struct tape_error error;
     for (int i = 1; i < MAX(arguments->count, 2); i++)
-        if (select_files(ls->subject.tree, i < arguments->count ? arguments->operands[i] : "", list_operand, ls,
-                         &error))
+        if (select_files(ls->input.tree, i < arguments->count ? arguments->operands[i] : "", list_operand, ls, &error))
             status = complain(arguments->operands[0], &error);
     print_held(ls);
     return status;
@@ -147,12 +146,12 @@ static int run(const struct arguments *arguments)
                     .recursive = option_given(arguments, "recursive"),
                     .by_tape = order == 1};
     struct tape_error error;
-    int status = subject_open(&ls.subject, arguments->operands[0], options, &error)
+    int status = input_open(&ls.input, arguments->operands[0], options, &error)
                      ? complain(arguments->operands[0], &error)
-                     : apply_increments(arguments, ls.subject.tree);
+                     : apply_increments(arguments, ls.input.tree);
     if (!status)
         status = list_operands(arguments, &ls);
-    subject_close(&ls.subject);
+    input_close(&ls.input);
     return status;
 }
 

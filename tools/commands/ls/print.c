@@ -8,29 +8,29 @@
 #include <sys/sysmacros.h>
 
 /* False for an index file, and for a block that the tape does not have. */
-static bool find_place(const struct subject *subject, const struct extent *extent, struct tape_place *place)
+static bool find_place(const struct input *input, const struct extent *extent, struct tape_place *place)
 {
     struct tape_position position;
     struct tape_data_set data_set;
     struct tape_error error;
-    if (!subject->volume || layout_position(volume_layout(subject->volume), extent->start, &position, &error) ||
-        tape_data_set_of(subject->cartridge.drive, position, &data_set, &error))
+    if (!input->volume || layout_position(volume_layout(input->volume), extent->start, &position, &error) ||
+        tape_data_set_of(input->cartridge.drive, position, &data_set, &error))
         return false;
-    *place = tape_place_of(subject->cartridge.drive, data_set.position);
+    *place = tape_place_of(input->cartridge.drive, data_set.position);
     return true;
 }
 
-static void add_extents(json_t *list, const struct subject *subject, uint64_t uid)
+static void add_extents(json_t *list, const struct input *input, uint64_t uid)
 {
     struct tape_place place;
-    for (struct extent extent = {0}; next_extent_of(subject->tree, uid, &extent);) {
+    for (struct extent extent = {0}; next_extent_of(input->tree, uid, &extent);) {
         json_t *row = json_add_row(list);
         json_set_number(row, "offset", extent.file_offset);
         json_set_number(row, "size", extent.size);
         json_set_bytes(row, "partition", &extent.start.partition, 1);
         json_set_number(row, "block", extent.start.block);
         json_set_number(row, "byte_offset", extent.byte_offset);
-        if (!find_place(subject, &extent, &place))
+        if (!find_place(input, &extent, &place))
             continue;
         json_set_number(row, "wrap", place.wrap);
         json_set_text(row, "direction", place.backward ? "backward" : "forward");
@@ -48,7 +48,7 @@ static void add_attributes(json_t *list, struct tree *tree, uint64_t uid)
     }
 }
 
-static void print_json(const struct subject *subject, const struct selected *file, const char *target)
+static void print_json(const struct input *input, const struct selected *file, const char *target)
 {
     const struct inode *inode = file->inode;
     json_t *row = json_object();
@@ -73,8 +73,8 @@ static void print_json(const struct subject *subject, const struct selected *fil
         json_set_number(row, "minor", minor(inode->device));
     }
     if (S_ISREG(inode->mode))
-        add_extents(json_add_list(row, "extents"), subject, inode->uid);
-    add_attributes(json_add_list(row, "attributes"), subject->tree, inode->uid);
+        add_extents(json_add_list(row, "extents"), input, inode->uid);
+    add_attributes(json_add_list(row, "attributes"), input->tree, inode->uid);
     json_print_line(row);
 }
 
@@ -104,29 +104,29 @@ static void print_columns(const struct inode *inode)
     printf(" %.10s %.8s ", time.text, time.text + 11);
 }
 
-static void print_extents(const struct subject *subject, uint64_t uid)
+static void print_extents(const struct input *input, uint64_t uid)
 {
     struct tape_place place;
-    for (struct extent extent = {0}; next_extent_of(subject->tree, uid, &extent); putchar('\n')) {
+    for (struct extent extent = {0}; next_extent_of(input->tree, uid, &extent); putchar('\n')) {
         printf("    bytes %ju-%ju at ", (uintmax_t)extent.file_offset,
                (uintmax_t)(extent.file_offset + extent.size - 1));
         print_escaped((const char[]){extent.start.partition, 0});
         printf(":%ju", (uintmax_t)extent.start.block);
         if (extent.byte_offset)
             printf("+%u", extent.byte_offset);
-        if (find_place(subject, &extent, &place))
+        if (find_place(input, &extent, &place))
             printf(", wrap %u %s, %.2f m", place.wrap, place.backward ? "backward" : "forward", place.metres);
     }
 }
 
-void ls_print(const struct subject *subject, const struct ls_style *style, const struct selected *file)
+void ls_print(const struct input *input, const struct ls_style *style, const struct selected *file)
 {
     char target[MAX_TARGET_BYTES + 1];
     target[0] = 0;
     if (S_ISLNK(file->inode->mode))
-        tree_get_target(subject->tree, file->inode->uid, target);
+        tree_get_target(input->tree, file->inode->uid, target);
     if (style->json) {
-        print_json(subject, file, target);
+        print_json(input, file, target);
         return;
     }
     const char *colour = style->colour ? file_type_of(file->inode->mode)->colour : NULL;
@@ -143,5 +143,5 @@ void ls_print(const struct subject *subject, const struct ls_style *style, const
     }
     putchar('\n');
     if (style->extents)
-        print_extents(subject, file->inode->uid);
+        print_extents(input, file->inode->uid);
 }

@@ -26,7 +26,7 @@ static json_t *span_to_json(const struct map *map, const struct map_span *span)
     if (span->kind == MAP_INDEX || span->kind == MAP_OLD_INDEX)
         json_set_number(row, "generation", span->owner);
     if (span->kind == MAP_FILE) {
-        char *path = outline_path(&map->outline, span->owner);
+        char *path = file_list_path(&map->file_list, span->owner);
         json_set_text(row, "path", path);
         free(path);
     }
@@ -112,27 +112,27 @@ static int save_svg(const struct map *map, const char *path)
 }
 
 /* A tape is worth drawing whatever has become of its volume. */
-static int open_tape(struct subject *subject, const char *path, struct tape_error *error)
+static int open_tape(struct input *input, const char *path, struct tape_error *error)
 {
     if (is_index_file(path))
         return FAIL(error, EINVAL, "an index file does not say how the tape lies; name the image");
-    TRY(cartridge_load(&subject->cartridge, path,
+    TRY(cartridge_load(&input->cartridge, path,
                        (struct tape_load_options){.read_only = true, .tolerance = TAPE_SALVAGE}, error));
     struct volume_options options = {
-        .read_only = true, .is_live = subject->cartridge.is_live, .notifier = notifier_for(path)};
-    int status = volume_open(subject->cartridge.drive, &options, &subject->volume, error);
+        .read_only = true, .is_live = input->cartridge.is_live, .notifier = notifier_for(path)};
+    int status = volume_open(input->cartridge.drive, &options, &input->volume, error);
     TRY(only_host_failure(status));
     if (!status)
-        subject->tree = volume_tree(subject->volume);
+        input->tree = volume_tree(input->volume);
     else if (status != -EMEDIUMTYPE)
         complain(path, error);
     return 0;
 }
 
-static bool wants_scan(const struct arguments *arguments, const struct subject *subject)
+static bool wants_scan(const struct arguments *arguments, const struct input *input)
 {
     struct tape_cartridge_status cartridge;
-    tape_cartridge_status(subject->cartridge.drive, &cartridge);
+    tape_cartridge_status(input->cartridge.drive, &cartridge);
     return option_given(arguments, "scan") ||
            (!option_given(arguments, "no-scan") && cartridge.image_bytes <= SCAN_UNASKED_BYTES);
 }
@@ -156,14 +156,13 @@ static int run(const struct arguments *arguments)
         return usage_error(arguments, "--json and --svg - both want standard output");
     if (option_given(arguments, "scan") && option_given(arguments, "no-scan"))
         return usage_error(arguments, "--scan and --no-scan contradict each other");
-    struct subject subject = {0};
+    struct input input = {0};
     struct map map = {0};
     struct tape_error error;
-    bool failed =
-        open_tape(&subject, path, &error) || map_survey(&map, &subject, wants_scan(arguments, &subject), &error);
+    bool failed = open_tape(&input, path, &error) || map_survey(&map, &input, wants_scan(arguments, &input), &error);
     int status = failed ? complain(path, &error) : show(&map, svg, as_json);
     map_free(&map);
-    subject_close(&subject);
+    input_close(&input);
     return status;
 }
 

@@ -5,8 +5,8 @@
 
 #include "tapecore/status.h"
 #include "tools/cli/units.h"
-#include "tools/images/outline.h"
-#include "tools/images/subject.h"
+#include "tools/images/file_list.h"
+#include "tools/images/input.h"
 
 enum map_kind {
     /* What the tape holds. */
@@ -40,7 +40,7 @@ struct map_span {
     enum map_kind kind;
     unsigned partition;
     uint64_t first, count; /* blocks; for a mark, data sets */
-    uint64_t owner;        /* a file's node in the outline, or an index's generation */
+    uint64_t owner;        /* a file's node in the file list, or an index's generation */
     double from, to;
     bool second_shade;
 };
@@ -61,15 +61,15 @@ struct map {
     struct tape_drive *drive;
     struct tape_cartridge_status cartridge;
     struct map_partition *partitions;
-    struct outline outline;
+    struct file_list file_list;
     struct map_layer contents, marks;
     double totals[MAP_KINDS]; /* in data sets */
     uint64_t written;         /* data sets */
     bool scanned;             /* for damage */
 };
 
-/* The subject's volume may be NULL. Free the map whatever the result. */
-int map_survey(struct map *map, const struct subject *subject, bool scan, struct tape_error *error);
+/* The input's volume may be NULL. Free the map whatever the result. */
+int map_survey(struct map *map, const struct input *input, bool scan, struct tape_error *error);
 void map_free(struct map *map);
 
 /* A stretch of the path, drawn from left to right; `to` is the lesser on a backward wrap. */

@@ -54,9 +54,9 @@ static int claim_volume(struct survey *survey, struct tree *tree, struct tape_er
         TRY(found);
     }
     TRY(only_host_failure(store_load_all(&tree->store, error)));
-    int status = outline_read(&map->outline, tree, NULL, NULL, error);
-    for (size_t node = 0; node < map->outline.count; node++)
-        for (struct extent extent = {0}; next_extent_of(tree, map->outline.nodes[node].inode, &extent);)
+    int status = file_list_read(&map->file_list, tree, NULL, NULL, error);
+    for (size_t node = 0; node < map->file_list.count; node++)
+        for (struct extent extent = {0}; next_extent_of(tree, map->file_list.nodes[node].inode, &extent);)
             claim(survey, MAP_FILE, extent.start, DIVIDE_UP(extent.byte_offset + extent.size, layout->block_size),
                   node);
     return status;
@@ -170,9 +170,9 @@ static int mark_all(struct survey *survey, struct tape_error *error)
     return status;
 }
 
-int map_survey(struct map *map, const struct subject *subject, bool scan, struct tape_error *error)
+int map_survey(struct map *map, const struct input *input, bool scan, struct tape_error *error)
 {
-    *map = (struct map){.drive = subject->cartridge.drive, .scanned = scan};
+    *map = (struct map){.drive = input->cartridge.drive, .scanned = scan};
     tape_cartridge_status(map->drive, &map->cartridge);
     map->partitions = xcalloc(map->cartridge.partitions + 1, sizeof *map->partitions);
     for (unsigned i = 0; i < map->cartridge.partitions; i++) {
@@ -180,9 +180,9 @@ int map_survey(struct map *map, const struct subject *subject, bool scan, struct
         snprintf(map->partitions[i].name, sizeof map->partitions[i].name, "%u", i);
         map->written += map->partitions[i].status.data_sets;
     }
-    struct survey survey = {.map = map, .volume = subject->volume};
+    struct survey survey = {.map = map, .volume = input->volume};
     TRY(mark_all(&survey, error));
-    int status = survey.volume ? claim_volume(&survey, subject->tree, error) : -EMEDIUMTYPE;
+    int status = survey.volume ? claim_volume(&survey, input->tree, error) : -EMEDIUMTYPE;
     lay_contents(map, &survey.claims, !status);
     free(survey.claims.spans);
     return only_host_failure(status);
@@ -190,7 +190,7 @@ int map_survey(struct map *map, const struct subject *subject, bool scan, struct
 
 void map_free(struct map *map)
 {
-    outline_free(&map->outline);
+    file_list_free(&map->file_list);
     free(map->partitions);
     free(map->contents.spans);
     free(map->marks.spans);

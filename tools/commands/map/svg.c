@@ -165,7 +165,7 @@ static void draw_tape(struct picture *picture)
 
 static void put_span_name(struct buffer *to, const struct map *map, const struct map_span *span)
 {
-    const char *name = outline_name(&map->outline, span->kind == MAP_FILE ? span->owner : 0);
+    const char *name = file_list_name(&map->file_list, span->kind == MAP_FILE ? span->owner : 0);
     if (span->kind == MAP_FILE)
         put_escaped(to, name, strlen(name));
     else if (span->kind == MAP_INDEX || span->kind == MAP_OLD_INDEX)
@@ -179,7 +179,7 @@ static void draw_names(struct picture *picture, unsigned partition, struct map_r
     const struct map *map = picture->map;
     double scale = ROW_WIDTH / (row.to - row.from);
     struct buffer name = {0};
-    for (size_t i = 0; map->outline.count && i < map->contents.count; i++) {
+    for (size_t i = 0; map->file_list.count && i < map->contents.count; i++) {
         const struct map_span *span = &map->contents.spans[i];
         size_t characters = (size_t)((span->to - span->from) * scale / CHARACTER_WIDTH);
         if (span->partition != partition || characters < 6)

@@ -1,4 +1,4 @@
-#include "tools/mounting/farewell.h"
+#include "tools/mounting/unmount_result.h"
 
 #include "tapecore/base/alloc.h"
 #include "tapecore/base/checksum.h"
@@ -25,17 +25,17 @@ static int open_socket(const char *image, const char *mount_point, bool listenin
     return -1;
 }
 
-int farewell_listen(const char *image, const char *mount_point)
+int unmount_result_listen(const char *image, const char *mount_point)
 {
     return open_socket(image, mount_point, true);
 }
 
-int farewell_connect(const char *image, const char *mount_point)
+int unmount_result_connect(const char *image, const char *mount_point)
 {
     return open_socket(image, mount_point, false);
 }
 
-bool farewell_shares_mounts(int connection)
+bool unmount_result_shares_mounts(int connection)
 {
     struct ucred peer;
     struct stat theirs, ours;
@@ -47,7 +47,7 @@ bool farewell_shares_mounts(int connection)
 }
 
 /* The socket's name is free for the next mount before the image is, and the image before anyone hears. */
-void farewell_tell(int listener, struct cartridge *cartridge, const struct tape_error *failure)
+void unmount_result_tell(int listener, struct cartridge *cartridge, const struct tape_error *failure)
 {
     const struct tape_error success = {0};
     int *waiting = NULL;
@@ -65,7 +65,7 @@ void farewell_tell(int listener, struct cartridge *cartridge, const struct tape_
     free(waiting);
 }
 
-int farewell_hear(int connection, struct tape_error *error)
+int unmount_result_hear(int connection, struct tape_error *error)
 {
     ssize_t size = TEMP_FAILURE_RETRY(recv(connection, error, sizeof *error, 0));
     if (size != sizeof *error)

@@ -1,6 +1,6 @@
 /* What a reporting command looks at: the volume in an image, or a bare index file. */
-#ifndef TOOLS_IMAGES_SUBJECT_H
-#define TOOLS_IMAGES_SUBJECT_H
+#ifndef TOOLS_IMAGES_INPUT_H
+#define TOOLS_IMAGES_INPUT_H
 
 #include "fs/volume/volume.h"
 #include "tools/cli/command.h"
@@ -13,7 +13,7 @@
 /* As option_number. */
 bool option_generation(const struct arguments *arguments, uint64_t *generation);
 
-struct subject {
+struct input {
     struct cartridge cartridge;
     struct volume *volume; /* NULL for an index file */
     struct tree *tree;
@@ -31,7 +31,7 @@ int index_file_read(const char *path, struct tree *tree, struct tape_error *erro
 void index_file_tell_remarks(const char *path, const struct tree *tree);
 
 /* Never changes the image. With `salvage` among the options it accepts any damage. Close it whatever the result. */
-int subject_open(struct subject *subject, const char *path, struct volume_options options, struct tape_error *error);
-void subject_close(struct subject *subject);
+int input_open(struct input *input, const char *path, struct volume_options options, struct tape_error *error);
+void input_close(struct input *input);
 
 #endif

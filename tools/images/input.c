@@ -1,4 +1,4 @@
-#include "tools/images/subject.h"
+#include "tools/images/input.h"
 
 #include "index/xml_reader.h"
 #include "tapecore/base/fail.h"
@@ -40,34 +40,34 @@ struct index_file {
 
 static int next_bytes(void *context, struct cursor *bytes, struct tape_error *error)
 {
-    struct index_file *input = context;
-    int size = gzread(input->file, input->bytes, sizeof input->bytes), code;
+    struct index_file *reader = context;
+    int size = gzread(reader->file, reader->bytes, sizeof reader->bytes), code;
     if (size < 0) {
-        const char *message = gzerror(input->file, &code);
+        const char *message = gzerror(reader->file, &code);
         return code == Z_ERRNO ? FAIL_ERRNO(error, "cannot read it")
                                : FAIL(error, EBADMSG, "its gzip data is damaged (%s)",
                                       strrchr(message, ':') ? strrchr(message, ':') + 2 : message);
     }
-    input->expanded += (uint64_t)size;
-    z_off_t consumed = gzoffset(input->file);
-    if (consumed > 0 && input->expanded > FREE_EXPANSION_BYTES + MAX_EXPANSION * (uint64_t)consumed)
+    reader->expanded += (uint64_t)size;
+    z_off_t consumed = gzoffset(reader->file);
+    if (consumed > 0 && reader->expanded > FREE_EXPANSION_BYTES + MAX_EXPANSION * (uint64_t)consumed)
         return FAIL(error, EBADMSG, "it expands more than the limit of %d times; unpack it first if it is genuine",
                     MAX_EXPANSION);
-    *bytes = cursor_over(input->bytes, (size_t)size);
+    *bytes = cursor_over(reader->bytes, (size_t)size);
     return 0;
 }
 
 int index_file_read(const char *path, struct tree *tree, struct tape_error *error)
 {
     tree_init(tree, DEFAULT_BLOCK_SIZE);
-    struct index_file input = {.file = gzopen(path, "rbe")};
-    if (!input.file)
+    struct index_file reader = {.file = gzopen(path, "rbe")};
+    if (!reader.file)
         return FAIL_ERRNO(error, "cannot open it");
-    int status = index_read_xml(&(struct xml_source){next_bytes, &input}, tree, error);
+    int status = index_read_xml(&(struct xml_source){next_bytes, &reader}, tree, error);
     /* gzip's checksum is at the end. */
     for (struct cursor rest = {.left = 1}; !status && rest.left;)
-        status = next_bytes(&input, &rest, error);
-    gzclose(input.file);
+        status = next_bytes(&reader, &rest, error);
+    gzclose(reader.file);
     return status;
 }
 
@@ -84,32 +84,32 @@ bool option_generation(const struct arguments *arguments, uint64_t *generation)
     return *generation || !option_given(arguments, "generation") || !usage_error(arguments, "generations count from 1");
 }
 
-int subject_open(struct subject *subject, const char *path, struct volume_options options, struct tape_error *error)
+int input_open(struct input *input, const char *path, struct volume_options options, struct tape_error *error)
 {
-    *subject = (struct subject){.tree = &subject->bare};
+    *input = (struct input){.tree = &input->bare};
     if (is_index_file(path)) {
-        TRY(index_file_read(path, subject->tree, error));
-        index_file_tell_remarks(path, subject->tree);
-        if (options.generation && options.generation != subject->tree->header.generation)
+        TRY(index_file_read(path, input->tree, error));
+        index_file_tell_remarks(path, input->tree);
+        if (options.generation && options.generation != input->tree->header.generation)
             return FAIL(error, ENOENT, "an index file holds one generation, and this one's is %ju",
-                        (uintmax_t)subject->tree->header.generation);
+                        (uintmax_t)input->tree->header.generation);
         return 0;
     }
     TRY(cartridge_load(
-        &subject->cartridge, path,
+        &input->cartridge, path,
         (struct tape_load_options){.read_only = true, .tolerance = options.salvage ? TAPE_SALVAGE : TAPE_STRICT},
         error));
     options.read_only = true;
     options.notifier = notifier_for(path);
-    options.is_live = subject->cartridge.is_live;
-    TRY(volume_open(subject->cartridge.drive, &options, &subject->volume, error));
-    subject->tree = volume_tree(subject->volume);
+    options.is_live = input->cartridge.is_live;
+    TRY(volume_open(input->cartridge.drive, &options, &input->volume, error));
+    input->tree = volume_tree(input->volume);
     return 0;
 }
 
-void subject_close(struct subject *subject)
+void input_close(struct input *input)
 {
-    volume_free(subject->volume);
-    tree_free(&subject->bare);
-    cartridge_close(&subject->cartridge);
+    volume_free(input->volume);
+    tree_free(&input->bare);
+    cartridge_close(&input->cartridge);
 }
