@@ -277,6 +277,8 @@ static const struct mode_page pages[] = {
     /* Informational exceptions: TapeAlerts are there to be polled. */
     {0x1c, 0, 12, .fixed = {[2] = 0x08, 0x03}},
     {0x1d, 0, 32, .ignored = {[2] = 0x01}, .fill = fill_medium_configuration},
+    /* IBM's read/write control: zeros say that nothing is encrypted. LTFS saves a dump at each mount that lacks it. */
+    {0x25, 0, 32, .fixed = {0}},
     {0},
 };
 /* clang-format on */

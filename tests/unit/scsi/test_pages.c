@@ -59,6 +59,21 @@ static void every_listed_vpd_page_is_served(void **state)
     GIVES(0x052400, "12 00 80 00ff");
 }
 
+static void protection_methods_follow_four_reserved_bytes(void **state)
+{
+    struct host *host = host_start(state, "lto5", 0);
+    GOOD("12 01 b5 00ff");
+    DATA(0, "01 b5 0014 00000000 07 00 00 00 00000000 07 01 04 c0 00000000");
+}
+
+static void read_write_control_page_says_that_nothing_is_encrypted(void **state)
+{
+    struct host *host = host_start(state, "lto5", 0);
+    GOOD("5a 00 25 00 000000 0030");
+    DATA(16, "25 1e");
+    DATA(16 + 20, "00 000000 00 0000 00");
+}
+
 static void unknown_command_or_reserved_bit_is_pointed_at(void **state)
 {
     struct host *host = host_start(state, "lto2", 0);
@@ -211,6 +226,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         HOST_TEST(each_generation_answers_as_its_drive),
         HOST_TEST(every_listed_vpd_page_is_served),
+        HOST_TEST(protection_methods_follow_four_reserved_bytes),
+        HOST_TEST(read_write_control_page_says_that_nothing_is_encrypted),
         HOST_TEST(unknown_command_or_reserved_bit_is_pointed_at),
         HOST_TEST(reported_commands_are_those_that_are_served),
         HOST_TEST(all_mode_pages_can_be_sent_back),
