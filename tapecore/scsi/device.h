@@ -22,6 +22,7 @@ struct scsi_nexus {
     uint64_t key;          /* of its registration, or 0 */
     uint64_t alerts_read;  /* TapeAlert flags that it was told of since they were last raised */
     bool prevents_removal;
+    bool has_buffered; /* it has written something that is not yet durable */
 };
 
 struct identity_strings {

@@ -130,14 +130,22 @@ static void raise_alerts(struct drive_unit *drive, uint32_t code)
         nexus->alerts_read &= ~alerts;
 }
 
-struct sense drive_sense(struct drive_unit *drive, int status, const struct tape_result *result)
+struct sense drive_sense(struct drive_unit *drive, const struct scsi_nexus *sender, int status,
+                         const struct tape_result *result)
 {
     struct sense sense = {.code = status && !result->sense ? TAPE_SENSE_HARDWARE_FAILURE : result->sense,
                           .flags = (result->filemark ? SENSE_FILEMARK : 0) | (result->end_of_medium ? SENSE_EOM : 0) |
                                    (result->incorrect_length ? SENSE_ILI : 0)};
     if (status)
         raise_alerts(drive, sense.code);
-    drive->write_failed |= sense.code == TAPE_SENSE_WRITE_ERROR;
+    if (sense.code != TAPE_SENSE_WRITE_ERROR)
+        return sense;
+    drive->write_failed = true;
+    for (struct scsi_nexus *nexus = drive->unit.nexuses; nexus; nexus = nexus->next) {
+        if (nexus->has_buffered && nexus != sender)
+            nexus->deferred = (struct sense){.code = sense.code, .deferred = true};
+        nexus->has_buffered = false;
+    }
     return sense;
 }
 
@@ -152,13 +160,13 @@ static bool report(struct task *task, int status, const struct sense *sense)
 
 bool drive_report(struct task *task, int status, const struct tape_result *result)
 {
-    struct sense sense = drive_sense(drive_of(task->unit), status, result);
+    struct sense sense = drive_sense(drive_of(task->unit), task->nexus, status, result);
     return report(task, status, &sense);
 }
 
 bool drive_report_residual(struct task *task, int status, const struct tape_result *result, int64_t residual)
 {
-    struct sense sense = drive_sense(drive_of(task->unit), status, result);
+    struct sense sense = drive_sense(drive_of(task->unit), task->nexus, status, result);
     sense.has_information = true;
     sense.information = residual;
     return report(task, status, &sense);
@@ -183,7 +191,7 @@ void drive_note_change(struct task *task)
 {
     struct drive_unit *drive = drive_of(task->unit);
     drive->unflushed = true;
-    drive->writer = task->nexus;
+    task->nexus->has_buffered = true;
     drive->idle_s = 0;
 }
 

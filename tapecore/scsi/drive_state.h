@@ -77,8 +77,6 @@ struct drive_unit {
     uint64_t compressed_bytes; /* the cartridge's own count, when last added to ours */
     struct tape_log log;       /* as of the last drive_count */
 
-    struct scsi_nexus
-        *writer;       /* is told if a flush that nobody asked for fails; it may have gone, so only compare it */
     double clock_s;    /* tape_clock, as far as it is in `backlog_s` */
     double backlog_s;  /* emulated motion that no reply has waited for */
     double activity_s; /* the whole of it, for the progress indication */
@@ -115,8 +113,10 @@ void drive_charge(struct drive_unit *drive);
 /* The command in hand has its Immed bit set: it replies at once, and an error from here on is deferred. */
 void drive_reply_at_once(struct drive_unit *drive, uint32_t activity);
 
-/* The sense for the outcome of a tape_command call, whose error is in unit.error. A failure raises its alerts. */
-struct sense drive_sense(struct drive_unit *drive, int status, const struct tape_result *result);
+/* The sense for the outcome of a tape_command call, whose error is in unit.error. A failure raises its alerts,
+ * and a write error is deferred for each nexus but `sender` that had something in the buffer. */
+struct sense drive_sense(struct drive_unit *drive, const struct scsi_nexus *sender, int status,
+                         const struct tape_result *result);
 
 /* Ends the task with that sense, if there is any, and says whether there was. */
 bool drive_report(struct task *task, int status, const struct tape_result *result);

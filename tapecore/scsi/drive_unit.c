@@ -68,24 +68,15 @@ static void run(struct task *task)
         wait_for_backlog(drive, task->result);
 }
 
-/* If the nexus that wrote is gone, all who are left hear of a failure. */
 static void flush_unasked(struct drive_unit *drive)
 {
     struct tape_result result;
     int status = drive->tape ? medium_flush(drive, &result) : 0;
     drive_charge(drive);
-    drive->activity_s = MAX(drive->activity_s, drive->backlog_s);
     if (!status)
         return;
     notify(&drive->options.notifier, "%s", drive->unit.error.message);
-    struct sense sense = drive_sense(drive, status, &result);
-    sense.deferred = true;
-    bool writer_is_here = false;
-    for (struct scsi_nexus *nexus = drive->unit.nexuses; nexus; nexus = nexus->next)
-        writer_is_here |= nexus == drive->writer && nexus->opens;
-    for (struct scsi_nexus *nexus = drive->unit.nexuses; nexus; nexus = nexus->next)
-        if (nexus == drive->writer || !writer_is_here)
-            nexus->deferred = sense;
+    drive_sense(drive, NULL, status, &result);
 }
 
 static double idle(struct scsi_unit *unit, double seconds)

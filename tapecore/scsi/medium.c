@@ -31,8 +31,12 @@ int medium_flush(struct drive_unit *drive, struct tape_result *result)
     /* If this fails, the next load finds the copy out of date, which is the safe side. */
     if (tape_read_cell(drive->tape, &(struct tape_cell){.kind = TAPE_CELL_ATTRIBUTE, .id = ATTRIBUTE_CHANGE_REFERENCE}))
         medium_keep_change_reference(drive);
+    drive->idle_s = 0;
+    TRY(tape_command_sync(drive->tape, result, &drive->unit.error));
     drive->unflushed = false;
-    return tape_command_sync(drive->tape, result, &drive->unit.error);
+    for (struct scsi_nexus *nexus = drive->unit.nexuses; nexus; nexus = nexus->next)
+        nexus->has_buffered = false;
+    return 0;
 }
 
 bool medium_flush_for(struct task *task, bool asked)
@@ -42,7 +46,7 @@ bool medium_flush_for(struct task *task, bool asked)
     int status = medium_flush(drive, &result);
     if (!status)
         return true;
-    struct sense sense = drive_sense(drive, status, &result);
+    struct sense sense = drive_sense(drive, task->nexus, status, &result);
     sense.deferred = !asked;
     sense_report(task->result, &sense);
     task->result->cause = task->unit->error.message;

@@ -208,7 +208,8 @@ const struct operation spc_operations[] = {
     {0x3c, "READ BUFFER", read_buffer, 0, 480,
         {CODE("mode", 1, 0, 5), CODE("buffer", 2, 0, 8), NUMBER("offset", 3, 3), ALLOCATION(6, 3)}},
     {0xa0, "REPORT LUNS", report_luns, PAST_ATTENTION | UNRESERVED, 60, {CODE("select", 2, 0, 8), ALLOCATION(6, 4)}},
-    {0xa3 | ACTION(0x0c), "REPORT SUPPORTED OPERATION CODES", report_operations, UNRESERVED, 60,
+    /* LTFS sends this first, and takes the unit attention of a new session for a fault. */
+    {0xa3 | ACTION(0x0c), "REPORT SUPPORTED OPERATION CODES", report_operations, PAST_ATTENTION | UNRESERVED, 60,
         {FLAG("rctd", 2, 7), CODE("options", 2, 0, 3), CODE("opcode", 3, 0, 8), CODE("action", 4, 0, 16),
          ALLOCATION(6, 4)}},
     {0xa3 | ACTION(0x0d), "REPORT SUPPORTED TASK MANAGEMENT FUNCTIONS", report_task_management, UNRESERVED, 60,

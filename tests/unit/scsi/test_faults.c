@@ -118,6 +118,18 @@ static void failure_of_a_flush_is_deferred_unless_it_was_asked_for(void **state)
     GOOD("00");
 }
 
+static void writer_hears_of_its_loss_in_a_flush_that_another_caused(void **state)
+{
+    struct host *host = host_start(state, "lto2", 0);
+    host_write_objects(host, "rr");
+    change_head(host, (struct tape_head){.dead_tracks = {0xff, 0xff}});
+    host_attach(host, 1);
+    GIVES(DEFERRED | 0x030c00, "01");
+    GOOD("01");
+    host->nexus = host->ports[0];
+    GIVES(DEFERRED | 0x030c00, "10 00 000000");
+}
+
 static void full_host_disk_is_a_write_error_that_loses_nothing_flushed(void **state)
 {
     struct host *host = host_start(state, "lto2", 0);
@@ -235,6 +247,7 @@ int main(void)
         HOST_TEST(drive_left_alone_flushes_after_its_write_delay),
         HOST_TEST(failed_write_keeps_what_read_position_says),
         HOST_TEST(failure_of_a_flush_is_deferred_unless_it_was_asked_for),
+        HOST_TEST(writer_hears_of_its_loss_in_a_flush_that_another_caused),
         HOST_TEST(full_host_disk_is_a_write_error_that_loses_nothing_flushed),
         HOST_TEST(damage_reaches_the_host_as_counters_errors_and_alerts),
         HOST_TEST(head_that_is_changed_while_it_runs_rewrites_and_takes_longer),

@@ -42,6 +42,7 @@ static void attention_waits_behind_inquiry_and_is_given_once(void **state)
     struct host *host = host_start(state, "lto2", 0);
     host->nexus = host->ports[1] = scsi_nexus_open(host->unit, "iqn.2026-12.test:other");
     GOOD("12 00 00 00ff");
+    GOOD("a3 0c 80 00 0000 00001000");
     GOOD("03 00 0000 ff");
     DATA(0, "70 00 06 00000000 0a 00000000 2900");
     GOOD("00");
