@@ -102,6 +102,13 @@ static uint64_t percent(uint64_t part, uint64_t whole)
     return whole ? (uint64_t)(100 * (double)part / (double)whole) : 0;
 }
 
+/* Bytes from the tape count whole data sets, padding and all, so this goes by all that the cartridge holds. */
+static uint64_t read_ratio(const struct drive_unit *drive)
+{
+    struct tape_cartridge_status cartridge = drive_cartridge(drive);
+    return drive->counts[BYTES_TO_HOST] ? percent(cartridge.record_bytes, cartridge.compressed_bytes) : 0;
+}
+
 static void put_volume_statistics(struct log_reading *reading)
 {
     const struct drive_unit *drive = drive_for(reading);
@@ -131,7 +138,7 @@ static void put_volume_statistics(struct log_reading *reading)
         {0x10, 8, life.data_sets_written * cartridge.data_set_bytes / MEGABYTE},
         {0x11, 8, life.data_sets_read * cartridge.data_set_bytes / MEGABYTE},
         {0x12, 2, percent(drive->counts[BYTES_FROM_HOST], drive->counts[BYTES_TO_TAPE])},
-        {0x13, 2, percent(drive->counts[BYTES_TO_HOST], drive->counts[BYTES_FROM_TAPE])},
+        {0x13, 2, read_ratio(drive)},
         {0x16, 4, capacity / MEGABYTE},
         {0x17, 4, used / MEGABYTE},
     };
@@ -150,9 +157,8 @@ static void put_compression(struct log_reading *reading)
 {
     const struct drive_unit *drive = drive_for(reading);
     const enum counter transfers[] = {BYTES_TO_HOST, BYTES_FROM_TAPE, BYTES_FROM_HOST, BYTES_TO_TAPE};
-    for (unsigned i = 0; i < 2; i++)
-        log_counter(reading, i, percent(since_reset(drive, transfers[2 * i]), since_reset(drive, transfers[2 * i + 1])),
-                    2);
+    log_counter(reading, 0, read_ratio(drive), 2);
+    log_counter(reading, 1, percent(since_reset(drive, BYTES_FROM_HOST), since_reset(drive, BYTES_TO_TAPE)), 2);
     for (unsigned i = 0; i < COUNT_OF(transfers); i++) {
         log_counter(reading, 2 + 2 * i, since_reset(drive, transfers[i]) / MEGABYTE, 4);
         log_counter(reading, 3 + 2 * i, since_reset(drive, transfers[i]) % MEGABYTE, 4);

@@ -51,6 +51,7 @@ static void every_listed_vpd_page_is_served(void **state)
         assert_int_equal(host_number(host, 1, 1), codes[i]);
         assert_int_equal(host_number(host, 2, 2) + 4, host->in.size);
     }
+    DATA(8, "07 00 00 00 00000000");
     GOOD("12 01 80 00ff");
     assert_memory_equal(host->in.data + 4, "0000004711", 10);
     GOOD("12 01 80 0005");
@@ -131,7 +132,7 @@ static void all_mode_pages_can_be_sent_back(void **state)
     GOOD("1a 08 4f 00 ff");
     DATA(4, "0f 0e 80 00");
     GIVES(0x053900, "1a 08 cf 00 ff");
-    GIVES(0x052400, "1a 08 25 00 ff");
+    GIVES(0x052400, "1a 08 26 00 ff");
     GOOD("5a 00 10 01 000000 ffff");
     assert_int_equal(host->in.size, 48);
 }

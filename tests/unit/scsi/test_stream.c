@@ -324,6 +324,9 @@ static void compression_follows_either_mode_page(void **state)
         assert_int_equal(host_log(host, 0x0c, 1) < QUARTER_MIB / 10, steps[i].compresses);
         assert_int_equal(host_log(host, 0x1b, 1) > 1000, steps[i].compresses);
     }
+    GOOD("01");
+    GOOD("08 02 000001");
+    assert_in_range(host_log(host, 0x1b, 0), 180, 200);
 }
 
 int main(void)
