@@ -179,7 +179,7 @@ class HostFailure(VolumeCase):
 
     def test_each_command_gives_its_usual_answer_or_names_the_host(self):
         seal = self.json("seal", self.image)["seal"]
-        for command, *words in (["ls", "-lR"], ["index"], ["index", "--from", "tape"], ["log"], ["seal"], ["dump"],
+        for command, *words in (["ls", "-lR"], ["index"], ["index", "--from", "tape"], ["log"], ["seal"], ["dump"], ["info"],
                                 ["dump", "--separators"], ["map", "--no-scan"], ["check", "--seal", seal],
                                 ["extract", "out", "big", "link", "--salvage"], ["export", "out"], ["rollback", 2]):
             def run(**options):
