@@ -122,7 +122,6 @@ static void put_makers_serial(const struct scsi_unit *unit, struct buffer *to)
 static void put_protection_methods(const struct scsi_unit *unit, struct buffer *to)
 {
     put_zeros(to, 4);
-    put_zeros(to, 4);
     for (unsigned method = UNPROTECTED; method <= drive_of(unit)->generation->best_protection; method++)
         put_bytes(to,
                   (uint8_t[8]){7, (uint8_t)method, method ? PROTECTION_BYTES : 0,

@@ -51,7 +51,6 @@ static void every_listed_vpd_page_is_served(void **state)
         assert_int_equal(host_number(host, 1, 1), codes[i]);
         assert_int_equal(host_number(host, 2, 2) + 4, host->in.size);
     }
-    DATA(8, "07 00 00 00 00000000");
     GOOD("12 01 80 00ff");
     assert_memory_equal(host->in.data + 4, "0000004711", 10);
     GOOD("12 01 80 0005");
