@@ -69,7 +69,7 @@ void connection_flush(struct connection *connection)
 void connection_reject(struct connection *connection, const struct pdu *request, enum pdu_reject_reason reason)
 {
     struct pdu reject = pdu_make(OP_REJECT, FLAG_FINAL, PDU_NO_TAG);
-    reject.header[AT_RESPONSE] = reason;
+    reject.header[AT_RESPONSE] = (uint8_t)reason;
     reject.data = request->header;
     reject.size = PDU_HEADER_BYTES;
     connection_send(connection, &reject, 1);

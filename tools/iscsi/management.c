@@ -112,7 +112,7 @@ void manage_tasks(struct target *target, struct connection *connection, const st
     notify(&target->options->trace, "session %u: %s -> %s", connection->tsih,
            function_names[function < COUNT_OF(function_names) ? function : 0], response_names[result]);
     struct pdu response = pdu_make(OP_MANAGEMENT_RESPONSE, FLAG_FINAL, pdu_get(request, AT_TASK_TAG));
-    response.header[AT_RESPONSE] = result;
+    response.header[AT_RESPONSE] = (uint8_t)result;
     connection_send(connection, &response, 1);
     for (struct connection *each = target->connections; each && function == TARGET_COLD_RESET; each = each->next)
         each->phase = MAX(each->phase, PHASE_CLOSING);

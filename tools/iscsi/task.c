@@ -234,7 +234,7 @@ static void set_status(struct pdu *pdu, const struct pdu *request, const struct 
     if (needed != expected)
         pdu->header[AT_FLAGS] |= needed > expected ? FLAG_OVERFLOW : FLAG_UNDERFLOW;
     pdu_set(pdu, AT_RESIDUAL, (uint32_t)(MAX(needed, expected) - MIN(needed, expected)));
-    pdu->header[AT_STATUS] = result->status;
+    pdu->header[AT_STATUS] = (uint8_t)result->status;
 }
 
 static void send_reply(struct connection *connection, const struct task *task, const struct scsi_result *result,
