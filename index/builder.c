@@ -187,19 +187,21 @@ static void place_directory(struct builder *builder, struct statement *statement
 int builder_close(struct builder *builder, struct tape_error *error)
 {
     struct tree *tree = builder->tree;
-    struct statement *statement = builder_statement(builder), *parent = builder->depth > 1 ? statement - 1 : NULL;
-    if (parent && !statement->has_name)
+    struct statement *statement = builder_statement(builder);
+    bool is_root = builder->depth == 1;
+    if (!is_root && !statement->has_name)
         return FAIL(error, EBADMSG, "a <%s> has no <name>", statement->is_directory ? "directory" : "file");
     TRY(statement_complete(statement, error));
     tree->header.highest_uid = MAX(tree->header.highest_uid, MAX(statement->file_uid, statement->linked_uid));
 
     struct entry entry = {.type = statement->inode.mode & S_IFMT};
-    if (parent)
-        choose_name(builder, statement, parent->inode.uid, &entry);
-    else
+    struct inode *parent = is_root ? &statement->inode : &statement[-1].inode;
+    if (is_root)
         header_set_text(&tree->header.name, buffer_text(&statement->name));
+    else
+        choose_name(builder, statement, parent->uid, &entry);
     if (statement->is_directory)
-        place_directory(builder, statement, parent ? parent->inode.uid : ROOT_UID, &entry);
+        place_directory(builder, statement, is_root ? ROOT_UID : parent->uid, &entry);
     else
         place_file(builder, statement, &entry);
     /* An increment may state one UID twice, for a file that it deletes here and adds there. */
@@ -207,9 +209,9 @@ int builder_close(struct builder *builder, struct tape_error *error)
         entry.uid = statement->file_uid;
     if (entry.uid >= MAX_UID)
         builder->late_uids[entry.uid - MAX_UID] = statement->file_uid;
-    if (parent) {
-        parent->inode.links += statement->is_directory;
-        tree_add_entry(tree, parent->inode.uid, &entry);
+    if (!is_root) {
+        parent->links += statement->is_directory;
+        tree_add_entry(tree, parent->uid, &entry);
     }
     builder->depth--;
     return 0;

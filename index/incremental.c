@@ -209,7 +209,10 @@ static void update(struct tree *tree, struct inode *inode, struct tree *incremen
 static void add_name(struct tree *tree, uint64_t directory, struct entry *entry, const struct inode *change,
                      struct inode *inode)
 {
-    if (!(change->stated & STATED_UID) || tree_get_inode(tree, entry->uid, inode))
+    bool has_uid = change->stated & STATED_UID, is_taken = has_uid && tree_get_inode(tree, entry->uid, inode);
+    if (is_taken)
+        remarks_add(&tree->header.remarks, REMARK_RENUMBERED, "fileuid", entry->name);
+    if (!has_uid || is_taken)
         entry->uid = tree_new_uid(tree);
     entry->inode = entry->uid;
     bool is_directory = S_ISDIR(change->mode);

@@ -1,7 +1,5 @@
 #include "index/timestamp.h"
 
-#include <ctype.h>
-
 #define EARLIEST_S (-62167219200)
 #define LATEST_S 253402300799
 #define DAY_S 86400
@@ -55,12 +53,21 @@ struct timestamp_text timestamp_text(struct timespec time)
     return shown;
 }
 
-static bool take_field(const char **text, char separator, int64_t limit, int64_t *value)
+static bool is_digit(char character)
 {
-    const char *start = *text;
-    for (*value = 0; isdigit((unsigned char)**text) && *value <= limit; ++*text)
-        *value = *value * 10 + (**text - '0');
-    return *text > start && *value <= limit && (!separator || *(*text)++ == separator);
+    return character >= '0' && character <= '9';
+}
+
+/* An index has thirty fields for each file, so this works in registers. */
+static inline bool take_field(const char **text, char separator, int64_t limit, int64_t *value)
+{
+    const char *start = *text, *at = start;
+    int64_t number = 0;
+    for (; is_digit(*at) && number <= limit; at++)
+        number = number * 10 + (*at - '0');
+    *value = number;
+    *text = at + (separator && *at == separator);
+    return at > start && number <= limit && (!separator || *at == separator);
 }
 
 static bool take_zone(const char *text, int64_t *offset_s)
@@ -84,8 +91,10 @@ bool timestamp_parse(const char *text, struct timespec *time)
         return false;
     long nanoseconds = 0;
     text += *text == '.';
-    for (long unit = 100000000; isdigit((unsigned char)*text); text++, unit /= 10)
-        nanoseconds += (*text - '0') * unit;
+    for (unsigned digit = 0; digit < 9; digit++)
+        nanoseconds = nanoseconds * 10 + (is_digit(*text) ? *text++ - '0' : 0);
+    while (is_digit(*text))
+        text++;
     if (!take_zone(text, &zone))
         return false;
     year += 400 - (month <= 2);

@@ -7,6 +7,9 @@
 #define IN_LIST (IN(CONTENTS) | IN(EXTENTS) | IN(XATTRS))
 #define IN_LOCATION (IN(LOCATION) | IN(PREVIOUS) | IN(PREVIOUS_INCREMENTAL) | IN(EXTENT))
 
+/* The first so many are for the children of an entry alone. */
+#define ENTRY_RULES 15
+
 static const struct rule rules[] = {
     {"name", IN_ENTRY, NAME, 0},
     {"length", IN(FILE_), LENGTH, STATED_LENGTH},
@@ -21,7 +24,7 @@ static const struct rule rules[] = {
     {"extentinfo", IN(FILE_), EXTENTS, STATED_EXTENTS},
     {"symlink", IN(FILE_), SYMLINK, STATED_TARGET},
     {"deleted", IN_ENTRY, DELETED, STATED_DELETED},
-    {"openforwrite", IN(FILE_), IGNORED, 0},
+    {"openforwrite", IN(FILE_), OPEN_FOR_WRITE, 0},
     {"contents", IN(DIRECTORY), CONTENTS, 0},
     {"file", IN(CONTENTS), FILE_, 0},
     {"directory", IN(CONTENTS) | IN(INDEX), DIRECTORY, 0},
@@ -55,7 +58,8 @@ static const struct rule rules[] = {
 
 static const struct rule *find_among(unsigned parents, const char *name)
 {
-    for (const struct rule *rule = rules; rule < rules + COUNT_OF(rules); rule++)
+    for (const struct rule *rule = rules + (parents & IN_ENTRY ? 0 : ENTRY_RULES); rule < rules + COUNT_OF(rules);
+         rule++)
         if (rule->parents & parents && rule->name[0] == name[0] && strcmp(rule->name, name) == 0)
             return rule;
     return NULL;

@@ -45,7 +45,7 @@ enum tag {
     FILE_UID,
     SYMLINK,
     DELETED,
-    IGNORED,
+    OPEN_FOR_WRITE,
     KEY,
     VALUE,
     FILE_OFFSET,

@@ -282,8 +282,11 @@ static int take_entry_text(struct reader *reader, const struct xml_element *elem
         TRY(xml_number(element->name, text, UINT32_MAX, &number, error));
         reader->extent.byte_offset = (uint32_t)number;
         return 0;
+    case OPEN_FOR_WRITE:
+        if (strpbrk(xml_trim(text), "tT1"))
+            remark(reader, REMARK_LEFT_OUT, element->name);
+        return 0;
     case DELETED:
-    case IGNORED:
         return 0;
     default:
         return xml_time(element->name, text, times[reader->text_tag - CREATED], error);

@@ -45,6 +45,8 @@ int volume_rollback(struct tape_drive *drive, uint64_t generation, const struct 
     if (!status)
         status = volume_open(drive, &(struct volume_options){.salvage = true, .repairing = true, .notifier = *notifier},
                              &volume, error);
+    if (!status)
+        remarks_tell(&old.header.remarks, notifier);
     if (!status && dangling.found)
         notify(notifier, "generation %ju points past the end of its data, so some of its files are lost in part",
                (uintmax_t)generation);

@@ -75,11 +75,12 @@ class Remarks(IndexCase):
                  (file("f", 2, 1, [extent(4, 2, 0)]), "outside its file.*'f'"),
                  (file("f", 2, 3, [extent(4, 2, 0), extent(5, 2, 1)]), "overlaps.*'f'"),
                  (file("f", 2) + directory("f", 3), "name that is taken"),
+                 (file("f", 2, 0, (), element("openforwrite", "true")), "left out.*<openforwrite>"),
+                 (file("a", 2) + file("b", 2), "file UID"),
                  (file("f", 1 << 63), "file UID")]
         for xml, remark in cases:
             for done in self.listings(xml):
                 self.assertRegex(done.stderr, remark, xml)
-        self.assertIn("file UID", self.reelfs("ls", self.save(file("a", 2), file("b", 2))).stderr)
 
     def test_many_remarks_of_a_kind_take_one_line(self):
         self.save(*(element("x", file(number, number)) for number in range(2, 102)))
@@ -92,6 +93,7 @@ class Remarks(IndexCase):
         self.assertEqual((self.remount() / "g").read_bytes(), b"data")
         self.unmount()
         self.assertEqual(self.json("check", self.image)["notes"], [])
+        self.assertIn("<group>", self.reelfs("rollback", self.image, 1).stderr)
 
     def test_names_with_different_attributes_are_not_made_one_file(self):
         self.save(*(file(name, uid, 0, (), attributes(xattr("reelfs.inode", 2), xattr("k", name)))

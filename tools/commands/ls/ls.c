@@ -61,9 +61,9 @@ static int list_operand(void *context, const struct selected *file, struct tape_
     return opens ? select_beneath(ls->input.tree, file, ls->recursive, list_file, ls, error) : 0;
 }
 
-static int compare_held(const void *left, const void *right)
+static int compare_held(const void *left, const void *right, void *all)
 {
-    const struct held *a = *(const struct held *const *)left, *b = *(const struct held *const *)right;
+    const struct held *held = all, *a = held + *(const size_t *)left, *b = held + *(const size_t *)right;
     int order = compare_on_tape(&a->first, &b->first);
     return order ? order : COMPARE(a, b);
 }
@@ -81,18 +81,19 @@ static void put_held_path(struct buffer *to, const struct ls *ls, const struct h
 
 static void print_held(struct ls *ls)
 {
-    const struct held **order = xcalloc(ls->held_count + 1, sizeof *order);
+    size_t *order = xcalloc(ls->held_count + 1, sizeof *order);
     for (size_t i = 0; i < ls->held_count; i++)
-        order[i] = &ls->held[i];
-    qsort(order, ls->held_count, sizeof *order, compare_held);
+        order[i] = i;
+    qsort_r(order, ls->held_count, sizeof *order, compare_held, ls->held);
     struct buffer path = {0};
     struct entry entry = {0};
     struct inode inode;
     for (size_t i = 0; i < ls->held_count; i++, path.size = 0) {
-        put_held_path(&path, ls, order[i]);
-        entry.uid = order[i]->uid;
+        const struct held *held = &ls->held[order[i]];
+        put_held_path(&path, ls, held);
+        entry.uid = held->uid;
         struct selected file = {.path = buffer_text(&path), .entry = &entry, .inode = &inode};
-        if (tree_get_inode(ls->input.tree, order[i]->inode, &inode))
+        if (tree_get_inode(ls->input.tree, held->inode, &inode))
             ls_print(&ls->input, &ls->style, &file);
     }
     buffer_free(&path);
