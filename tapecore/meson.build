@@ -2,11 +2,12 @@ tapecore_dependencies = [
   dependency('libisal'),
   dependency('libzstd'),
   dependency('threads'),
+  dependency('zlib'),
   cc.find_library('m'),
 ]
 
 tapecore_sources = files(
-  'base/alloc.c', 'base/buffer.c', 'base/fail.c', 'base/pool.c', 'base/random.c',
+  'base/alloc.c', 'base/buffer.c', 'base/fail.c', 'base/pool.c', 'base/random.c', 'base/spans.c',
 
   'codec/gf_matrix.c', 'codec/guard.c', 'codec/kernels.c', 'codec/randomizer.c', 'codec/record_crc.c', 'codec/rll.c',
   'codec/row_code.c', 'codec/rs.c', 'codec/sldc_decode.c', 'codec/sldc_encode.c',
@@ -14,8 +15,8 @@ tapecore_sources = files(
   'format/data_set.c', 'format/decoder.c', 'format/directory.c', 'format/fid.c', 'format/geometry.c',
   'format/object.c', 'format/separator.c', 'format/servo.c', 'format/types.c',
 
-  'cartridge/compact.c', 'cartridge/file_storage.c', 'cartridge/image.c', 'cartridge/memory.c', 'cartridge/rebuild.c',
-  'cartridge/space.c',
+  'cartridge/c3.c', 'cartridge/compact.c', 'cartridge/file_map.c', 'cartridge/file_storage.c', 'cartridge/group.c',
+  'cartridge/image.c', 'cartridge/memory.c', 'cartridge/rebuild.c', 'cartridge/space.c',
 
   'transport/cleaning.c', 'transport/transport.c',
 
@@ -54,7 +55,7 @@ if get_option('library') and not get_option('fuzz')
   libtapecore = shared_library('tapecore', link_whole: tapecore_static, dependencies: tapecore_dependencies,
     version: '1.0.0', install: true)
   install_headers('cartridge.h', 'command.h', 'damage.h', 'drive.h', 'error.h', 'head.h', 'inspect.h', 'memory.h',
-    'status.h', 'storage.h', subdir: 'tapecore')
+    'parity.h', 'status.h', 'storage.h', subdir: 'tapecore')
   import('pkgconfig').generate(name: 'tapecore', description: 'An emulated tape drive and cartridge',
     libraries: ['-L${libdir}', '-ltapecore'], install_dir: get_option('libdir') / 'pkgconfig')
 endif

@@ -42,14 +42,18 @@ static size_t plan(const struct space *space, struct move *moves, size_t count)
     return worthwhile;
 }
 
-static bool copy_run(struct tape_storage *storage, const struct move *move)
+/* Parity is made anew for the copy, so the copy must not have the original's damage. */
+static bool copy_run(struct image *image, const struct move *move)
 {
     uint8_t *bytes = xmalloc(MIB);
-    bool copied = true;
+    struct tape_error error = {0};
+    bool copied = !c3_claim(image->c3, move->to, move->run->size, false, &error);
+    error.code = 0;
     for (uint64_t done = 0, part; copied && done < move->run->size; done += part) {
         part = MIN(move->run->size - done, MIB);
-        copied = !storage->read(storage, bytes, part, move->run->offset + done) &&
-                 !storage->write(storage, bytes, part, move->to + done);
+        view_read(&image->map, move->run->offset + done, bytes, part, &error);
+        c3_heal(image->c3, move->run->offset + done, bytes, part, false, &error);
+        copied = !error.code && !view_write(&image->map, move->to + done, bytes, part, &error);
     }
     free(bytes);
     return copied;
@@ -58,7 +62,7 @@ static bool copy_run(struct tape_storage *storage, const struct move *move)
 bool image_compact(struct image *image)
 {
     struct space *space = &image->space;
-    if (space->hole_bytes < MIN_GAIN)
+    if (space->hole_bytes < MIN_GAIN || c3_catch_up(image->c3, &(struct tape_error){0}))
         return false;
     struct move *moves = xcalloc(space->runs, sizeof *moves);
     size_t count = 0, moved = 0;
@@ -67,7 +71,7 @@ bool image_compact(struct image *image)
             if (area->runs[i].offset != NOWHERE)
                 moves[count++].run = &area->runs[i];
     qsort(moves, count, sizeof *moves, last_first);
-    for (count = plan(space, moves, count); moved < count && copy_run(image->storage, &moves[moved]); moved++)
+    for (count = plan(space, moves, count); moved < count && copy_run(image, &moves[moved]); moved++)
         moves[moved].run->offset = moves[moved].to;
     free(moves);
     space->released |= moved > 0;

@@ -8,44 +8,38 @@
 #define HEADER_BYTES ((size_t)128)
 #define MAX_TABLE_BYTES (320 * KIB)
 #define STAMP_BYTES ((size_t)16)
-#define SECTOR ((size_t)4096)
+
+/* What a reader of an image with C3 must know of. */
+#define C3_FEATURES "c3,short-data-sets"
 
 struct header {
     struct shell shell;
     struct stamp stamp;
     uint32_t write_pass;
+    struct file_map map;
     struct buffer table;
 };
 
 void image_init(struct image *image, struct tape_storage *storage)
 {
     memset(image, 0, sizeof *image);
-    image->storage = storage;
+    image->map.storage = storage;
     image->space.end = SPACE_START;
     guard_init(&image->guard);
 }
 
+void image_start_c3(struct image *image)
+{
+    image->c3 = c3_create(&image->map, &image->guard, &image->space, image->shell.media_id, &image->notifier);
+}
+
 void image_free(struct image *image)
 {
+    c3_free(image->c3);
+    image->c3 = NULL;
     space_free(&image->space);
     free(image->memory);
     image->memory = NULL;
-}
-
-void image_read_at(const struct image *image, uint64_t offset, void *bytes, size_t size, struct tape_error *failure)
-{
-    if (image->storage->read(image->storage, bytes, size, offset) == 0)
-        return;
-    /* Sector by sector, so that a bad one leaves a hole small enough for the codes. */
-    for (size_t done = 0, part; done < size; done += part) {
-        part = MIN(size - done, SECTOR - (offset + done) % SECTOR);
-        int status = image->storage->read(image->storage, (uint8_t *)bytes + done, part, offset + done);
-        if (status)
-            memset((uint8_t *)bytes + done, 0, part);
-        if (status && !failure->code)
-            error_format(failure, TAPE_HOST_FAILURE, "cannot read byte %ju of the image on the host's disk: %s",
-                         (uintmax_t)(offset + done), strerror(-status));
-    }
 }
 
 int image_excuse(struct image *image, bool whole, const struct tape_error *failure, struct tape_error *error)
@@ -75,21 +69,44 @@ void image_read(const struct image *image, unsigned area, uint64_t address, void
         if (run.offset == NOWHERE)
             memset((uint8_t *)bytes + done, 0, part);
         else
-            image_read_at(image, run.offset, (uint8_t *)bytes + done, part, failure);
+            view_read(&image->map, run.offset, (uint8_t *)bytes + done, part, failure);
     }
 }
 
-static int host_result(int status, const char *action, struct tape_error *error)
+bool image_heal(const struct image *image, unsigned area, uint64_t address, void *bytes, size_t size,
+                enum healing *healing, struct tape_error *failure)
 {
-    if (status == 0)
-        return 0;
-    errno = -status;
-    return FAIL_ERRNO(error, "cannot %s the image on the host's disk", action);
+    bool changed = false;
+    for (bool incomplete = image->c3; incomplete && !changed && *healing < GUESSED;) {
+        ++*healing;
+        incomplete = false;
+        for (size_t done = 0, part; done < size; done += part) {
+            struct run run = space_find(&image->space, area, address + done);
+            part = run.size ? MIN(size - done, run.size) : size - done;
+            unsigned states =
+                c3_heal(image->c3, run.offset, (uint8_t *)bytes + done, part, *healing == GUESSED, failure);
+            changed |= states & 1 << (*healing == GUESSED ? BLOCK_GUESSED : BLOCK_HEALED);
+            incomplete |= states & 1 << BLOCK_BAD;
+        }
+    }
+    return changed;
 }
 
-int image_write_at(const struct image *image, uint64_t offset, const void *bytes, size_t size, struct tape_error *error)
+int image_allocate(struct image *image, unsigned area, uint64_t size, struct run *run, struct tape_error *error)
 {
-    return host_result(image->storage->write(image->storage, bytes, size, offset), "write", error);
+    /* The new bytes may lie where the image was cut off. */
+    image->missing_bytes = 0;
+    TRY(c3_retire(image->c3, error));
+    if (!space_allocate(&image->space, area, size, run))
+        return FAIL(error, EIO, "the image is in too many pieces; copy its contents to a new one");
+    return c3_claim(image->c3, run->offset, size, true, error);
+}
+
+int image_record(const struct image *image, uint64_t offset, const void *bytes, size_t size, struct tape_error *error)
+{
+    TRY(view_write(&image->map, offset, bytes, size, error));
+    c3_take(image->c3, offset, bytes, size);
+    return 0;
 }
 
 static void protect(const struct image *image, struct buffer *block)
@@ -101,7 +118,7 @@ static void protect(const struct image *image, struct buffer *block)
 static bool read_guarded(struct image *image, uint64_t offset, size_t size, struct buffer *block)
 {
     block->size = 0;
-    image_read_at(image, offset, buffer_reserve(block, guard_size(size)), guard_size(size), &image->host_failure);
+    view_read(&image->map, offset, buffer_reserve(block, guard_size(size)), guard_size(size), &image->host_failure);
     block->size = size;
     return guard_recover(&image->guard, block->data, size);
 }
@@ -109,7 +126,8 @@ static bool read_guarded(struct image *image, uint64_t offset, size_t size, stru
 static void encode_header(const struct image *image, struct buffer *header, struct buffer *table)
 {
     put_uint(table, image->stamp.tag, 8);
-    put_string(table, NULL); /* the names of required features */
+    put_string(table, image->c3 ? C3_FEATURES : NULL);
+    c3_encode(image->c3, table);
     space_encode(&image->space, table);
 
     put_bytes(header, IMAGE_MAGIC, IMAGE_MAGIC_BYTES);
@@ -124,6 +142,8 @@ static void encode_header(const struct image *image, struct buffer *header, stru
     put_byte(header, image->shell.type->code);
     put_byte(header, image->shell.modulation);
     put_byte(header, image->shell.write_protected);
+    put_byte(header, image->map.percent);
+    put_byte(header, image->map.hole_log2);
     put_zeros(header, HEADER_BYTES - header->size);
     protect(image, header);
     protect(image, table);
@@ -149,21 +169,25 @@ static int decode_header(struct cursor from, struct header *header, size_t *tabl
     shell->type = type_with_code((unsigned)take_uint(&from, 1));
     shell->modulation = (enum tape_modulation)take_uint(&from, 1);
     shell->write_protected = take_uint(&from, 1) != 0;
+    unsigned percent = (unsigned)take_uint(&from, 1), hole_log2 = (unsigned)take_uint(&from, 1);
     if (!shell->type || shell->modulation > TAPE_UNMODULATED)
         return FAIL(error, ENOTSUP,
                     "the image has a cartridge type or modulation that this reelfs does not know; use a newer reelfs");
     bool sane = *table_bytes <= MAX_TABLE_BYTES && shell->memory_bytes >= TAPE_MIN_MEMORY &&
-                shell->memory_bytes <= TAPE_MAX_MEMORY && shell->memory_bytes % 32 == 0;
+                shell->memory_bytes <= TAPE_MAX_MEMORY && shell->memory_bytes % 32 == 0 &&
+                file_map_set(&header->map, percent, hole_log2);
     return sane ? 0 : -EMEDIUMTYPE;
 }
 
 static int read_header(struct image *image, unsigned slot, struct header *header, struct tape_error *error)
 {
     size_t table_bytes = 0;
+    header->map = image->map;
     if (!read_guarded(image, slot * SLOT_BYTES, HEADER_BYTES, &header->table))
         return -EMEDIUMTYPE;
     TRY(decode_header(cursor_over(header->table.data, HEADER_BYTES), header, &table_bytes, error));
-    bool whole = table_bytes >= 8 &&
+    bool in_place = file_offset(&header->map, slot * SLOT_BYTES) == file_offset(&image->map, slot * SLOT_BYTES);
+    bool whole = in_place && table_bytes >= 8 &&
                  read_guarded(image, slot * SLOT_BYTES + SLOT_TABLE_OFFSET, table_bytes, &header->table) &&
                  load_le64(header->table.data) == header->stamp.tag;
     return whole ? 0 : -EMEDIUMTYPE;
@@ -173,12 +197,14 @@ static int adopt_header(struct image *image, const struct header *header, struct
 {
     struct cursor table = cursor_over(header->table.data + 8, header->table.size - 8);
     struct cursor features = take_blob(&table);
-    if (features.left)
+    size_t known = header->map.percent ? strlen(C3_FEATURES) : 0;
+    if (features.left != known || memcmp(features.at, C3_FEATURES, known) != 0)
         return FAIL(error, ENOTSUP, "the image needs a feature that this reelfs lacks (%.*s); use a newer reelfs",
                     (int)MIN(features.left, 200), (const char *)features.at);
-    if (!space_decode(&image->space, &table))
-        return FAIL(error, EMEDIUMTYPE, "the image header contradicts itself; try 'reelfs check'");
     image->shell = header->shell;
+    image_start_c3(image);
+    if (!c3_decode(image->c3, &table) || !space_decode(&image->space, &table))
+        return FAIL(error, EMEDIUMTYPE, "the image header contradicts itself; try 'reelfs check'");
     image->stamp = header->stamp;
     image->write_pass = header->write_pass;
     return 0;
@@ -187,7 +213,7 @@ static int adopt_header(struct image *image, const struct header *header, struct
 bool image_has_magic_at(struct image *image, uint64_t offset)
 {
     char magic[IMAGE_MAGIC_BYTES];
-    image_read_at(image, offset, magic, sizeof magic, &image->host_failure);
+    view_read(&image->map, offset, magic, sizeof magic, &image->host_failure);
     return memcmp(magic, IMAGE_MAGIC, IMAGE_MAGIC_BYTES) == 0;
 }
 
@@ -203,17 +229,34 @@ static int explain_no_header(struct image *image, struct tape_error *error)
     return FAIL(error, EMEDIUMTYPE, "both copies of the image header are damaged; try 'reelfs check --repair'");
 }
 
+/* The second slot lies behind the first group's parity, whose size only a header tells. */
+static int read_second_header(struct image *image, const struct header *first, struct header *header,
+                              struct tape_error *error)
+{
+    if (first) {
+        image->map = first->map;
+        return read_header(image, 1, header, error);
+    }
+    int status = read_header(image, 1, header, error);
+    for (unsigned log2 = (unsigned)__builtin_ctzll(TAPE_MIN_HOLE);
+         status == -EMEDIUMTYPE && file_map_set(&image->map, 1, log2); log2++)
+        status = read_header(image, 1, header, error);
+    return status;
+}
+
 int image_open(struct image *image, struct tape_error *error)
 {
     struct header headers[IMAGE_SLOTS] = {0};
     int found[IMAGE_SLOTS];
-    for (unsigned slot = 0; slot < IMAGE_SLOTS; slot++)
-        found[slot] = read_header(image, slot, &headers[slot], error);
+    found[0] = read_header(image, 0, &headers[0], error);
+    found[1] = read_second_header(image, found[0] ? NULL : &headers[0], &headers[1], error);
     unsigned newest = found[0] || (!found[1] && headers[1].stamp.number > headers[0].stamp.number);
+    if (!found[newest])
+        image->map = headers[newest].map;
 
     int status = found[0] == -ENOTSUP || found[1] == -ENOTSUP ? -ENOTSUP : 0;
     if (!status)
-        status = host_result(image->storage->size(image->storage, &image->file_size), "examine", error);
+        status = view_size(&image->map, &image->file_size, error);
     if (!status)
         status = found[newest] ? explain_no_header(image, error) : adopt_header(image, &headers[newest], error);
     for (unsigned slot = 0; slot < IMAGE_SLOTS; slot++)
@@ -262,7 +305,7 @@ int image_write_memory(struct image *image, unsigned slot, const uint8_t *memory
 {
     struct buffer block = {0};
     encode_memory(image, memory, stamp, &block);
-    int status = image_write_at(image, slot * SLOT_BYTES + SLOT_MEMORY_OFFSET, block.data, block.size, error);
+    int status = view_write(&image->map, slot * SLOT_BYTES + SLOT_MEMORY_OFFSET, block.data, block.size, error);
     buffer_free(&block);
     return status;
 }
@@ -289,15 +332,10 @@ static void free_slot(struct buffer parts[PARTS])
         buffer_free(&parts[i]);
 }
 
-static int sync_storage(struct image *image, struct tape_error *error)
-{
-    return host_result(image->storage->sync(image->storage), "sync", error);
-}
-
 static int write_part(struct image *image, unsigned slot, const struct buffer parts[PARTS], size_t part,
                       struct tape_error *error)
 {
-    return image_write_at(image, slot * SLOT_BYTES + part_offsets[part], parts[part].data, parts[part].size, error);
+    return view_write(&image->map, slot * SLOT_BYTES + part_offsets[part], parts[part].data, parts[part].size, error);
 }
 
 /* The first header goes down once all that it stands for is durable. The second slot is only a copy, so it may wait
@@ -306,12 +344,12 @@ static int write_slots(struct image *image, const struct buffer parts[PARTS], st
 {
     unsigned second = image->safe_slot, first = !second;
     if (!image->safe_is_synced)
-        TRY(sync_storage(image, error));
+        TRY(view_sync(&image->map, error));
     TRY(write_part(image, first, parts, PART_MEMORY, error));
     TRY(write_part(image, first, parts, PART_TABLE, error));
-    TRY(sync_storage(image, error));
+    TRY(view_sync(&image->map, error));
     TRY(write_part(image, first, parts, PART_HEADER, error));
-    TRY(sync_storage(image, error));
+    TRY(view_sync(&image->map, error));
     image->safe_slot = first;
     image->safe_is_synced = true;
     for (size_t part = 0; part < PARTS; part++)
@@ -321,10 +359,9 @@ static int write_slots(struct image *image, const struct buffer parts[PARTS], st
 
 int image_commit(struct image *image, const uint8_t *memory, struct tape_error *error)
 {
-    struct tape_storage *storage = image->storage;
-    TRY(host_result(storage->size(storage, &image->file_size), "examine", error));
+    TRY(view_size(&image->map, &image->file_size, error));
     if (image->file_size < image->space.end)
-        TRY(host_result(storage->resize(storage, image->space.end), "extend", error));
+        TRY(view_resize(&image->map, image->space.end, "extend", error));
     image->stamp = (struct stamp){image->stamp.number + 1, random_identifier()};
     struct buffer parts[PARTS] = {0};
     encode_slot(image, memory, parts);
@@ -339,21 +376,24 @@ int image_commit(struct image *image, const uint8_t *memory, struct tape_error *
         image->memory_stamp = image->stamp;
     }
     image->headerless = false;
-    if (image->space.released)
+    if (image->space.released) {
+        uint64_t old_end = image->space.end;
         space_settle(&image->space);
+        TRY(c3_release(image->c3, old_end, error));
+    }
     bool shorter = image->file_size > image->space.end;
     image->file_size = image->space.end;
     if (!shorter)
         return 0;
     /* The older header must not outlive the space that it points to. */
-    TRY(sync_storage(image, error));
-    return host_result(storage->resize(storage, image->space.end), "shorten", error);
+    TRY(view_sync(&image->map, error));
+    return view_resize(&image->map, image->space.end, "shorten", error);
 }
 
 static bool file_holds(struct image *image, uint64_t offset, const struct buffer *expected)
 {
     uint8_t *found = xmalloc(expected->size);
-    image_read_at(image, offset, found, expected->size, &image->host_failure);
+    view_read(&image->map, offset, found, expected->size, &image->host_failure);
     bool same = expected->size && memcmp(found, expected->data, expected->size) == 0;
     free(found);
     return same;

@@ -2,14 +2,12 @@
 #ifndef TAPECORE_CARTRIDGE_IMAGE_H
 #define TAPECORE_CARTRIDGE_IMAGE_H
 
-#include "tapecore/cartridge/space.h"
-#include "tapecore/codec/guard.h"
+#include "tapecore/cartridge/c3.h"
 
 #define IMAGE_VERSION 1
 #define IMAGE_MAGIC "\x89REELFS\n"
 #define IMAGE_MAGIC_BYTES 8
 #define IMAGE_SLOTS 2
-#define SLOT_BYTES (512 * KIB)
 #define SLOT_TABLE_OFFSET (4 * KIB)
 #define SLOT_MEMORY_OFFSET (384 * KIB)
 
@@ -29,13 +27,14 @@ struct stamp {
 };
 
 struct image {
-    struct tape_storage *storage;
+    struct file_map map;
+    struct c3 *c3; /* NULL in an image without C3, which has no short data sets either */
     struct guard guard;
     struct shell shell;
     struct space space;
     struct stamp stamp;
     uint32_t write_pass;
-    uint64_t file_size;     /* at the open or the last commit */
+    uint64_t file_size;     /* without parity; at the open or the last commit */
     uint64_t missing_bytes; /* cut off the end of the file, and not written since */
 
     uint8_t *memory; /* NULL if both copies are dead */
@@ -52,6 +51,9 @@ struct image {
 
 void image_init(struct image *image, struct tape_storage *storage);
 void image_free(struct image *image);
+
+/* Follows the setting of the map and the shell. */
+void image_start_c3(struct image *image);
 
 /* EMEDIUMTYPE if neither slot has a readable header. This and the next do without what the host cannot read, so they
  * may find an older commit: ask image_check_reads before writing. */
@@ -76,6 +78,12 @@ int image_write_memory(struct image *image, unsigned slot, const uint8_t *memory
 /* Makes the areas as they are now, and `memory` unless it is NULL, the durable state. */
 int image_commit(struct image *image, const uint8_t *memory, struct tape_error *error);
 
+/* Finds room at the end of an area. Each of its bytes must then be written once, by image_record. */
+int image_allocate(struct image *image, unsigned area, uint64_t size, struct run *run, struct tape_error *error);
+
+/* May run on any thread. */
+int image_record(const struct image *image, uint64_t offset, const void *bytes, size_t size, struct tape_error *error);
+
 /* Moves the runs that alone keep the file long into holes. It must follow a commit, and returns true if another is
  * due. A run that cannot be copied stays where it is. */
 bool image_compact(struct image *image);
@@ -88,16 +96,22 @@ void image_verify(struct image *image, unsigned *headers, unsigned *memories);
 void image_read(const struct image *image, unsigned area, uint64_t address, void *bytes, size_t size,
                 struct tape_error *failure);
 
+/* How far a read relies on C3. One that fails its own checksum is worth trying with the next. */
+enum healing {
+    AS_FOUND,
+    HEALED,
+    GUESSED, /* see BLOCK_GUESSED */
+};
+
+/* Gives bytes that image_read gave the next degree of healing that would change them. False if there is none. */
+bool image_heal(const struct image *image, unsigned area, uint64_t address, void *bytes, size_t size,
+                enum healing *healing, struct tape_error *failure);
+
 /* Ends such reads. What passed its checksum is `whole`, and right even if the host failed. What did not is damaged
  * only if the host did not fail: else this gives TAPE_HOST_FAILURE. */
 int image_excuse(struct image *image, bool whole, const struct tape_error *failure, struct tape_error *error);
 
 /* Fails, once, with the host's failure that was done without. */
 int image_check_reads(struct image *image, struct tape_error *error);
-
-/* These two take file offsets, and may run on any thread. */
-void image_read_at(const struct image *image, uint64_t offset, void *bytes, size_t size, struct tape_error *failure);
-int image_write_at(const struct image *image, uint64_t offset, const void *bytes, size_t size,
-                   struct tape_error *error);
 
 #endif

@@ -208,7 +208,7 @@ static void encode_cells(const struct memory *memory, const struct tape_memory_l
         content->data[0] = header_checksum(content->data);
         put_byte(content, place->kind);
         put_byte(content, place->partition);
-        put_uint(content, place->id, 2);
+        put_counter(content, i < memory->partition_count ? memory->partitions[i].c3_corrections : place->id, 2);
         put_uint(content, place->payload_size, 2);
         if (i < memory->partition_count)
             partition_encode(&memory->partitions[i], content);
@@ -276,10 +276,12 @@ static bool decode_chain(struct memory *memory, const uint8_t *bytes, size_t off
         if (from.overrun || cell.kind < TAPE_CELL_PARTITION || cell.kind > TAPE_CELL_INDEX ||
             cell.partition >= memory->partition_count)
             return false;
-        if (cell.kind == TAPE_CELL_PARTITION)
+        if (cell.kind == TAPE_CELL_PARTITION) {
             partition_decode(payload, &memory->partitions[cell.partition]);
-        else if (!memory_put(memory, &cell))
+            memory->partitions[cell.partition].c3_corrections = cell.id;
+        } else if (!memory_put(memory, &cell)) {
             return false;
+        }
     }
     return true;
 }

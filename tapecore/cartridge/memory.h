@@ -11,6 +11,7 @@ struct partition_cell {
     uint64_t positions, data_sets, objects, filemarks;
     unsigned flags;
     struct tape_usage usage;
+    uint64_t c3_corrections;
 };
 
 struct memory {

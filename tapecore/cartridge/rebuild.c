@@ -30,12 +30,12 @@ static void visit_separators(struct image *image, uint64_t offset, uint64_t end,
     uint8_t *window = xmalloc(WINDOW + LEAD_IN_BYTES);
     for (bool more = true; more && offset < end; offset += WINDOW) {
         size_t size = MIN(end - offset, WINDOW) + LEAD_IN_BYTES - 1;
-        image_read_at(image, offset, window, size, &image->host_failure);
+        view_read(&image->map, offset, window, size, &image->host_failure);
         for (uint8_t *at = window;
              more && (at = memmem(at, size - (size_t)(at - window), separator_lead_in, LEAD_IN_BYTES)); at++) {
             uint8_t head[SEPARATOR_HEAD_BYTES];
             struct preamble preamble;
-            image_read_at(image, offset + (size_t)(at - window), head, sizeof head, &image->host_failure);
+            view_read(&image->map, offset + (size_t)(at - window), head, sizeof head, &image->host_failure);
             if (preamble_decode(&image->guard, head, &preamble))
                 more = visit(image, offset + (size_t)(at - window), &preamble, context);
         }
@@ -47,7 +47,7 @@ static bool silence_if_uncommitted(struct image *image, uint64_t offset, const s
 {
     static const uint8_t silence[SEPARATOR_HEAD_BYTES];
     return preamble->write_pass >= image->write_pass &&
-           !image_write_at(image, offset, silence, sizeof silence, context);
+           !view_write(&image->map, offset, silence, sizeof silence, context);
 }
 
 /* A hole fills from its start, so the first older separator ends the search. */
@@ -76,11 +76,11 @@ static bool note_separator(struct image *image, uint64_t offset, const struct pr
     if (preamble->kind == TAPE_CONDITIONS) {
         uint8_t recorded[2 * SEPARATOR_HEAD_BYTES];
         struct buffer payload = {0};
-        image_read_at(image, offset, recorded, sizeof recorded, &image->host_failure);
+        struct shape shape = shape_of(type_with_code(preamble->type_code), preamble->modulation);
+        view_read(&image->map, offset, recorded, sizeof recorded, &image->host_failure);
         if (separator_decode(&image->guard, recorded, CONDITIONS_BYTES, &payload) &&
             conditions_decode(cursor_over(payload.data, payload.size), &conditions))
-            before =
-                conditions.ccq_sets * shape_of(type_with_code(preamble->type_code), preamble->modulation).set_bytes;
+            before = form_of(&shape, conditions.ccq_sets).bytes;
         buffer_free(&payload);
     }
     if (before > preamble->address || before > offset - SPACE_START)
@@ -129,7 +129,7 @@ static void adopt_tail(struct image *image)
 {
     struct space *space = &image->space;
     struct shape shape = shape_of(image->shell.type, image->shell.modulation);
-    if (image->file_size < space->end + shape.sets * shape.set_bytes)
+    if (image->file_size < space->end + least_data_set_bytes(&shape, image->c3))
         return;
     unsigned last = 0;
     for (unsigned i = 0; i < TAPE_MAX_PARTITIONS; i++)
@@ -143,6 +143,8 @@ static void adopt_tail(struct image *image)
 int image_rebuild(struct image *image, struct tape_error *error)
 {
     struct findings findings = {0};
+    if (group_discover(&image->map, &image->guard, &image->host_failure))
+        TRY(view_size(&image->map, &image->file_size, error));
     visit_separators(image, SPACE_START, image->file_size, note_separator, &findings);
     if (!findings.count)
         return image->file_size > SPACE_START
@@ -165,6 +167,7 @@ int image_rebuild(struct image *image, struct tape_error *error)
                        .modulation = findings.first.modulation,
                        .media_id = findings.first.media_id,
                        .reel_diameter_nm = reel_diameter_nm((uint64_t)type->length_m * 1000000, type->thickness_nm)};
+    image_start_c3(image);
     image->stamp.number = image->write_pass;
     image->headerless = true;
     adopt_tail(image);
@@ -175,7 +178,7 @@ int image_rebuild(struct image *image, struct tape_error *error)
     if (!image->memory)
         image->shell.memory_bytes = TAPE_DEFAULT_MEMORY;
     /* Separators are found wherever they lie. Only something at its own offset shows that the file starts with them. */
-    image->embedded =
-        findings.other_tapes || !(findings.starts_in_place || image->memory || image_has_magic_at(image, 0));
+    image->embedded = findings.other_tapes || image->map.base ||
+                      !(findings.starts_in_place || image->memory || image_has_magic_at(image, 0));
     return 0;
 }

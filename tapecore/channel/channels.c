@@ -79,22 +79,23 @@ bool channels_are_perfect(const struct channels *channels, bool backward)
     return impairment_is_none(&impairment) && !channels->head->stop_writes;
 }
 
-int channels_write(struct channels *channels, unsigned worker, const struct tape_dsit *dsit, uint8_t *grid,
-                   const struct buffer *behind, uint64_t offset, struct tape_error *error)
+int channels_write(struct channels *channels, unsigned worker, const struct tape_dsit *dsit, const struct form *form,
+                   uint8_t *grid, const struct buffer *behind, uint64_t offset, struct tape_error *error)
 {
     const struct data_set_code *code = channels->code;
-    const size_t set_bytes = code->shape.set_bytes, step = SETS_PER_TRANSFER(code->shape);
+    const size_t ccq_bytes = code->shape.recorded_ccq_bytes,
+                 step = SETS_PER_TRANSFER(code->shape) * code->type->channels;
     uint8_t *recorded =
-        buffer_reserve(&channels->scratch[worker].bits, step * set_bytes + behind->size + DATA_SET_SLACK);
-    data_set_protect(code, dsit, grid);
-    for (size_t set = 0; set < code->shape.sets; set += step) {
-        size_t count = MIN(step, code->shape.sets - set), size = count * set_bytes;
-        ccq_record_sets(code, dsit, grid, set, count, recorded);
-        if (set + count == code->shape.sets) {
+        buffer_reserve(&channels->scratch[worker].bits, step * ccq_bytes + behind->size + DATA_SET_SLACK);
+    data_set_protect_rows(code, dsit, form->rows, grid);
+    for (size_t place = 0; place < form->ccqs; place += step) {
+        size_t count = MIN(step, form->ccqs - place), size = count * ccq_bytes;
+        ccq_record_places(code, dsit, grid, form, place, count, recorded);
+        if (place + count == form->ccqs) {
             memcpy(recorded + size, behind->data, behind->size);
             size += behind->size;
         }
-        TRY(image_write_at(channels->image, offset + set * set_bytes, recorded, size, error));
+        TRY(image_record(channels->image, offset + place * ccq_bytes, recorded, size, error));
     }
     return 0;
 }

@@ -28,8 +28,8 @@ int channels_admit(struct channels *channels, size_t size, struct tape_error *er
 bool channels_are_perfect(const struct channels *channels, bool backward);
 
 /* Then this writes the grid, and the bytes `behind` it, at an offset of the image. */
-int channels_write(struct channels *channels, unsigned worker, const struct tape_dsit *dsit, uint8_t *grid,
-                   const struct buffer *behind, uint64_t offset, struct tape_error *error);
+int channels_write(struct channels *channels, unsigned worker, const struct tape_dsit *dsit, const struct form *form,
+                   uint8_t *grid, const struct buffer *behind, uint64_t offset, struct tape_error *error);
 
 /* Otherwise this gives the sets to record, with their rewrites. */
 int channels_write_checked(struct channels *channels, const struct tape_dsit *dsit, uint8_t *grid, bool backward,

@@ -8,7 +8,9 @@
 /* All that a worker needs. */
 struct playback {
     struct run run;
-    unsigned area, sets;
+    unsigned area;
+    struct form form;
+    enum healing healing;
     uint32_t number, write_pass;
     struct impairment impairment;
     struct tape_error failure; /* of the host, in any pass so far */
@@ -25,5 +27,9 @@ void playback_tune(const struct channels *channels, struct playback *playback, b
 /* `ccqs` may be NULL. */
 void play_back(struct channels *channels, unsigned worker, struct playback *playback, uint8_t *grid,
                struct tape_decoding *decoding, struct tape_ccq *ccqs);
+
+/* Follows a play_back, on the drive's own thread. If that failed and C3 has anything to change, plays it again so. */
+void play_back_healed(struct channels *channels, struct playback *playback, uint8_t *grid,
+                      struct tape_decoding *decoding);
 
 #endif

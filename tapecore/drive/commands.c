@@ -33,6 +33,11 @@ void tape_set_compression(struct tape_drive *drive, bool enabled)
     writer_set_compression(drive->stream, enabled);
 }
 
+void tape_set_padding(struct tape_drive *drive, bool pads)
+{
+    recording_set_padding(drive->recording, pads);
+}
+
 void tape_keep_on_failure(struct tape_drive *drive)
 {
     drive->keeps_on_failure = true;

@@ -86,7 +86,7 @@ void commit_write_failure(struct tape_drive *drive, unsigned partition)
 {
     struct image *committed = xmalloc(sizeof *committed);
     struct tape_error ignored;
-    image_init(committed, drive->image.storage);
+    image_init(committed, drive->image.map.storage);
     if (!image_open(committed, &ignored) && !image_check_reads(committed, &ignored))
         commit_flag(committed, partition, TAPE_WRITE_FAILED, &ignored);
     image_free(committed);

@@ -50,8 +50,27 @@ int tape_check_replaceable(struct tape_storage *storage, struct tape_error *erro
                      : 0;
 }
 
+int tape_parity_check(unsigned percent, uint64_t longest_hole, struct tape_error *error)
+{
+    if (percent > TAPE_MAX_PARITY)
+        return FAIL(error, EINVAL, "the parity is 1 to %d percent, or 0 for none", TAPE_MAX_PARITY);
+    if (longest_hole && !percent)
+        return FAIL(error, EINVAL, "a cartridge without parity heals no long hole");
+    if (longest_hole && (longest_hole < TAPE_MIN_HOLE || longest_hole > TAPE_MAX_HOLE))
+        return FAIL(error, EINVAL, "the longest hole to heal is %juK to %juM", (uintmax_t)TAPE_MIN_HOLE >> 10,
+                    (uintmax_t)TAPE_MAX_HOLE >> 20);
+    return 0;
+}
+
 int tape_create(struct tape_storage *storage, const struct tape_blank *blank, struct tape_error *error)
 {
+    return tape_create_with_parity(storage, blank, 0, 0, error);
+}
+
+int tape_create_with_parity(struct tape_storage *storage, const struct tape_blank *blank, unsigned percent,
+                            uint64_t longest_hole, struct tape_error *error)
+{
+    TRY(tape_parity_check(percent, longest_hole, error));
     TRY(tape_blank_check(blank, error));
     TRY(tape_check_replaceable(storage, error));
     errno = -storage->resize(storage, 0);
@@ -84,6 +103,9 @@ int tape_create(struct tape_storage *storage, const struct tape_blank *blank, st
                                   .media_id = identity->media_id,
                                   .reel_diameter_nm = reel_diameter_nm(identity->length_um, type->thickness_nm),
                                   .memory_bytes = memory.size};
+    unsigned hole_log2 = 64 - (unsigned)__builtin_clzll((longest_hole ? longest_hole : TAPE_DEFAULT_HOLE) - 1);
+    file_map_set(&image->map, type->cleaning ? 0 : percent, hole_log2);
+    image_start_c3(image);
     uint8_t *bytes = memory_encode(&memory);
     int status = image_commit(image, bytes, error);
     free(bytes);

@@ -79,10 +79,10 @@ static int wear_channel(struct wear *wear, unsigned area, uint64_t first, uint64
     struct directory_entry entry;
     int found = 0;
     for (uint64_t i = 0; i < count && (found = entry_of(wear, area, first + i, &entry)) > 0; i++, ++*done)
-        for (size_t set = 0; set < entry.ccq_sets; set++)
-            TRY(spoil(wear, area,
-                      entry.address + set * shape->set_bytes + wear->damage->channel * shape->recorded_ccq_bytes,
-                      shape->recorded_ccq_bytes, wear->damage->kind == TAPE_DEAD_CHANNEL));
+        for (size_t place = wear->damage->channel; place < form_of(shape, entry.form).ccqs;
+             place += shape->type->channels)
+            TRY(spoil(wear, area, entry.address + place * shape->recorded_ccq_bytes, shape->recorded_ccq_bytes,
+                      wear->damage->kind == TAPE_DEAD_CHANNEL));
     return MIN(found, 0);
 }
 
@@ -119,14 +119,18 @@ static int wear_sets(struct wear *wear, const uint8_t *older_grid)
     int found = 0;
     for (uint64_t number = damage->data_set;
          damage->count < count && (found = entry_of(wear, area, number, &entry)) > 0; number++, set = 0) {
-        for (; set < entry.ccq_sets && damage->count < count; set++, damage->count++) {
+        struct form form = form_of(&code->shape, entry.form);
+        if (form.is_short && set)
+            set %= form.sets - MIN(count, form.sets) + 1;
+        for (; set < form.sets && damage->count < count; set++, damage->count++) {
             uint8_t *bytes = buffer_reserve(&wear->bytes, code->shape.set_bytes + DATA_SET_SLACK);
             struct tape_dsit older = {.number = (uint32_t)number, .write_pass = entry.write_pass - 1};
             if (older_grid)
                 ccq_record_sets(code, &older, older_grid, set % code->shape.sets, 1, bytes);
             else
                 random_fill(&wear->random, bytes, code->shape.set_bytes);
-            TRY(store(wear, area, entry.address + set * code->shape.set_bytes, code->shape.set_bytes));
+            TRY(store(wear, area, entry.address + set * code->shape.set_bytes,
+                      MIN(code->shape.set_bytes, form.bytes - set * code->shape.set_bytes)));
         }
     }
     return MIN(found, 0);

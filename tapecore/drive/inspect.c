@@ -11,21 +11,20 @@ int tape_data_set(struct tape_drive *drive, unsigned partition, uint64_t number,
     struct directory_entry entry, next;
     TRY(drive_return(drive, drive_check_partition(drive, partition, error), error));
     TRY(catalog_find(drive->recording, partition, BY_NUMBER, number, &entry, &number, error));
-    const struct partition *part = recording_partition(drive->recording, partition);
     TRY(catalog_next(drive->recording, partition, number, &next, error));
     uint64_t end = next.first_object;
     struct playback playback = playback_of(drive->channels, partition, number, &entry);
-    *data_set =
-        (struct tape_data_set){.number = number,
-                               .position = part->first_position + number,
-                               .first_object = entry.first_object,
-                               .objects = end - MIN(end, entry.first_object),
-                               .address = entry.address,
-                               .image_offset = playback.run.offset,
-                               .image_bytes = playback.sets * drive->code.shape.set_bytes,
-                               .write_pass = entry.write_pass,
-                               .ccq_sets = playback.sets,
-                               .rewrites = playback.sets - (unsigned)MIN(playback.sets, drive->code.shape.sets)};
+    *data_set = (struct tape_data_set){
+        .number = number,
+        .position = recording_position(drive->recording, partition, number, entry.saved_ccqs),
+        .first_object = entry.first_object,
+        .objects = end - MIN(end, entry.first_object),
+        .address = entry.address,
+        .image_offset = file_offset(&drive->image.map, playback.run.offset),
+        .image_bytes = playback.form.bytes,
+        .write_pass = entry.write_pass,
+        .ccq_sets = (unsigned)playback.form.sets,
+        .rewrites = (unsigned)(playback.form.sets - MIN(playback.form.sets, drive->code.shape.sets))};
     return 0;
 }
 
@@ -70,17 +69,19 @@ int tape_next_separator(struct tape_drive *drive, unsigned partition, uint64_t a
     TRY(image_excuse(&drive->image, found && preamble.address == address, &failure, error));
     if (!found)
         return FAIL(error, ENODATA, "there are no more separators");
-    *separator =
-        (struct tape_separator){.kind = preamble.kind,
-                                .address = preamble.address,
-                                .image_offset = space_find(&drive->image.space, partition, preamble.address).offset,
-                                .image_bytes = separator_size(preamble.size),
-                                .data_sets_before = preamble.data_sets_before,
-                                .write_pass = preamble.write_pass,
-                                .size = preamble.size};
+    *separator = (struct tape_separator){
+        .kind = preamble.kind,
+        .address = preamble.address,
+        .image_offset =
+            file_offset(&drive->image.map, space_find(&drive->image.space, partition, preamble.address).offset),
+        .image_bytes = separator_size(preamble.size),
+        .data_sets_before = preamble.data_sets_before,
+        .write_pass = preamble.write_pass,
+        .size = preamble.size};
     separator->payload = separator_payload(drive->recording, &preamble, &failure);
     if (separator->payload && preamble.kind == TAPE_CONDITIONS)
         conditions_decode(cursor_over(separator->payload, separator->size), &separator->conditions);
+    separator->conditions.ccq_sets = (unsigned)form_of(shape, separator->conditions.ccq_sets).sets;
     return image_excuse(&drive->image, separator->payload != NULL, &failure, error);
 }
 

@@ -32,6 +32,11 @@ static int open_image(struct tape_drive *drive, struct tape_error *error)
                     "this is a cleaning cartridge, which holds no data; use it with 'reelfs drive FILE clean'");
     if (image->file_size >= image->space.end)
         return 0;
+    if (c3_restores(image->c3, image->file_size, &image->host_failure)) {
+        notify(&drive->options.notifier,
+               "the image is truncated, and C3 heals all that is missing; 'reelfs check --repair' puts it back");
+        return 0;
+    }
     drive->image.missing_bytes = image->space.end - image->file_size;
     if (drive->options.tolerance == TAPE_STRICT)
         return FAIL(error, EMEDIUMTYPE,
@@ -172,6 +177,8 @@ static void count_load(struct tape_drive *drive)
     }
     if (drive->interrupted && drive->image.file_size > drive->image.space.end)
         drive->dropped_bytes = drive->image.file_size - drive->image.space.end;
+    if (drive->interrupted)
+        c3_doubt(drive->image.c3);
     if (drive->image.shell.write_protected)
         drive->log.alerts |= ALERT(TAPE_ALERT_WRITE_PROTECT);
 }
@@ -249,6 +256,13 @@ void tape_abandon(struct tape_drive *drive)
     free(drive);
 }
 
+static int catch_up(struct tape_drive *drive, struct tape_error *error)
+{
+    recorder_wait(drive->recording);
+    TRY(recording_check(drive->recording, error));
+    return c3_catch_up(drive->image.c3, error) ? recording_fail(drive->recording, error) : 0;
+}
+
 static int close_cartridge(struct tape_drive *drive, struct tape_error *error)
 {
     TRY(recording_check(drive->recording, error));
@@ -258,9 +272,18 @@ static int close_cartridge(struct tape_drive *drive, struct tape_error *error)
         drive->memory.partitions[i].flags &= ~(unsigned)TAPE_OPENED;
     drive->memory.eject_position = stream_tell(drive->stream);
     drive->memory_changed = true;
+    /* Parity follows the data's commit, and another says that it is there. Mostly the host has made the first. */
+    if (!commit_is_due(drive))
+        TRY(catch_up(drive, error));
+    bool behind = drive->image.c3 && (commit_is_due(drive) || c3_is_behind(drive->image.c3));
     TRY(commit_all(drive, error));
     reader_forget(drive->stream);
-    return image_compact(&drive->image) ? commit_image(drive, error) : 0;
+    if (image_compact(&drive->image)) {
+        TRY(commit_image(drive, error));
+        behind = drive->image.c3;
+    }
+    TRY(catch_up(drive, error));
+    return behind ? commit_image(drive, error) : 0;
 }
 
 int tape_unload(struct tape_drive *drive, struct tape_head *head, struct tape_error *error)

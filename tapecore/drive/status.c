@@ -29,7 +29,7 @@ void tape_cartridge_status(const struct tape_drive *drive, struct tape_cartridge
         .eject_position = memory->eject_position,
         .record_bytes = memory->record_bytes,
         .compressed_bytes = memory->compressed_bytes,
-        .image_bytes = image->space.end - drive->image.missing_bytes,
+        .image_bytes = file_length(&image->map, image->space.end - image->missing_bytes),
         .missing_bytes = drive->image.missing_bytes,
         .dropped_bytes = drive->dropped_bytes,
         .write_once = memory->identity.write_once,
@@ -63,6 +63,27 @@ void tape_log(const struct tape_drive *drive, struct tape_log *log)
     for (unsigned i = 0; i < drive->memory.partition_count; i++)
         if (drive->memory.partitions[i].flags & TAPE_WRITE_FAILED)
             log->alerts |= ALERT(TAPE_ALERT_WRITE_FAILURE);
+}
+
+void tape_parity_status(const struct tape_drive *drive, struct tape_parity_status *status)
+{
+    c3_status(drive->image.c3, status);
+    status->corrections = recording_c3_corrections(drive->recording);
+}
+
+uint64_t tape_parity_offset(const struct tape_drive *drive, uint64_t group)
+{
+    return drive->image.c3 ? file_offset_of_parity(&drive->image.map, group) : 0;
+}
+
+uint64_t tape_parity_corrections(const struct tape_drive *drive, unsigned partition)
+{
+    return partition < drive->memory.partition_count ? drive->memory.partitions[partition].c3_corrections : 0;
+}
+
+uint64_t tape_used_positions(const struct tape_drive *drive, unsigned partition)
+{
+    return partition < drive->memory.partition_count ? recording_used(drive->recording, partition) : 0;
 }
 
 double tape_clock(const struct tape_drive *drive)

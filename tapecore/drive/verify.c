@@ -152,6 +152,7 @@ static int finish_examination(struct verification *verification, struct examinat
     const struct tape_decoding *decoding = &examination->decoding;
     const struct playback *playback = &examination->playback;
     pool_wait(drive->pool, &examination->job);
+    play_back_healed(drive->channels, &examination->playback, examination->grid, &examination->decoding);
     TRY(check_host(verification, &playback->failure));
     if (decoding->readable && needed_correction(decoding) && verification->options->repair) {
         verification->health->repaired++;
@@ -159,12 +160,12 @@ static int finish_examination(struct verification *verification, struct examinat
                             verification->error));
     }
     /* Where a scan found nothing there may still be something of a data set, and that is left as it is. */
-    if (!playback->sets) {
+    if (!playback->form.sets) {
         verification->address = examination->entry.address;
         return 0;
     }
     TRY(verify_separators(verification, playback->area, examination->entry.address));
-    uint64_t behind = examination->entry.address + playback->sets * drive->code.shape.set_bytes;
+    uint64_t behind = examination->entry.address + playback->form.bytes;
     verification->address = behind + separator_size(CONDITIONS_BYTES);
     return verify_conditions(verification, examination, behind);
 }
@@ -179,7 +180,7 @@ static void count_data_set(struct tape_health *health, const struct tape_decodin
     health->c1_rows += decoding->c1_rows;
     health->c2_rows += decoding->c2_rows;
     health->drop_ins += decoding->drop_ins;
-    health->margin = MIN(health->margin, decoding->margin);
+    health->margin = MIN(health->margin, MAX(decoding->margin, 0));
 }
 
 static int verify_partition(struct verification *verification, unsigned partition)
@@ -203,6 +204,8 @@ static int verify_partition(struct verification *verification, unsigned partitio
         struct examination *examination = &verification->examinations[finished % IN_FLIGHT];
         TRY(finish_examination(verification, examination));
         count_data_set(verification->health, &examination->decoding);
+        drive->memory.partitions[partition].c3_corrections +=
+            verification->options->repair && tape_needed_c3(&examination->decoding);
         if (verification->options->visit)
             verification->options->visit(verification->options->context, partition, finished, &examination->decoding);
     }
@@ -233,6 +236,7 @@ static int verify_all(struct verification *verification)
     TRY(image_check_reads(&drive->image, verification->error));
     if (!drive->memory_current)
         health->damaged_memories = IMAGE_SLOTS;
+    TRY(c3_verify(drive->image.c3, drive->image.file_size, false, verification->error));
     TRY(verify_system_area(verification));
     for (unsigned i = 0; i < drive->memory.partition_count; i++)
         TRY(verify_partition(verification, i));
@@ -245,7 +249,10 @@ static int verify_all(struct verification *verification)
     for (unsigned i = 0; i < drive->memory.partition_count; i++)
         drive->memory.partitions[i].flags &= ~(unsigned)TAPE_WRITE_FAILED;
     drive->memory_changed = true;
-    return commit_all(drive, verification->error);
+    TRY(commit_all(drive, verification->error));
+    /* All that C3 could heal is now in its place, so the parity that is left over has nothing more to give. */
+    TRY(c3_catch_up(drive->image.c3, verification->error));
+    return c3_verify(drive->image.c3, drive->image.file_size, true, verification->error);
 }
 
 int tape_verify(struct tape_drive *drive, const struct tape_verify_options *options, struct tape_health *health,

@@ -55,10 +55,11 @@ size_t grid_offset(const struct data_set_code *code, size_t sub_data_set, size_t
     return code->shape.data_bytes + (sub_data_set * code->c2.parity + row - message) * code->shape.row_data;
 }
 
-static void dsit_encode(const struct data_set_code *code, const struct tape_dsit *dsit, uint8_t *grid)
+static void dsit_encode(const struct data_set_code *code, const struct tape_dsit *dsit, size_t rows, uint8_t *grid)
 {
-    uint8_t *table = grid + code->shape.stream_bytes;
-    memset(grid + dsit->valid_bytes, 0, code->shape.data_bytes - dsit->valid_bytes);
+    size_t size = rows * code->shape.row_data, message = code->type->c2_message;
+    uint8_t *table = grid + size - DSIT_BYTES;
+    memset(grid + dsit->valid_bytes, 0, DIVIDE_UP(rows, message) * message * code->shape.row_data - dsit->valid_bytes);
     store_le32(table, dsit->number);
     store_le32(table + 4, dsit->write_pass);
     store_le32(table + 8, dsit->track);
@@ -68,12 +69,13 @@ static void dsit_encode(const struct data_set_code *code, const struct tape_dsit
     store_le32(table + 32, dsit->objects);
     store_le32(table + 36, dsit->filemarks);
     store_le32(table + 40, dsit->access_point);
-    store_le32(table + DSIT_BYTES - 4, code->kernels->checksum(grid, code->shape.data_bytes - 4));
+    store_le32(table + DSIT_BYTES - 4, code->kernels->checksum(grid, size - 4));
 }
 
-bool dsit_decode(const struct data_set_code *code, const uint8_t *grid, struct tape_dsit *dsit)
+bool dsit_decode(const struct data_set_code *code, const uint8_t *grid, size_t rows, struct tape_dsit *dsit)
 {
-    const uint8_t *table = grid + code->shape.stream_bytes;
+    size_t size = rows * code->shape.row_data;
+    const uint8_t *table = grid + size - DSIT_BYTES;
     *dsit = (struct tape_dsit){
         .number = load_le32(table),
         .write_pass = load_le32(table + 4),
@@ -85,16 +87,15 @@ bool dsit_decode(const struct data_set_code *code, const uint8_t *grid, struct t
         .filemarks = load_le32(table + 36),
         .access_point = load_le32(table + 40),
     };
-    return checksum_matches(load_le32(table + DSIT_BYTES - 4),
-                            code->kernels->checksum(grid, code->shape.data_bytes - 4)) &&
-           dsit->valid_bytes <= code->shape.stream_bytes && dsit->access_point <= dsit->valid_bytes &&
+    return checksum_matches(load_le32(table + DSIT_BYTES - 4), code->kernels->checksum(grid, size - 4)) &&
+           dsit->valid_bytes <= size - DSIT_BYTES && dsit->access_point <= dsit->valid_bytes &&
            dsit->objects <= dsit->valid_bytes && dsit->filemarks <= dsit->objects;
 }
 
-static void c2_add_parity(const struct data_set_code *code, uint8_t *grid)
+static void c2_add_parity(const struct data_set_code *code, size_t sub_data_sets, uint8_t *grid)
 {
     uint8_t *rows[RS_MAX_LENGTH];
-    for (size_t sub = 0; sub < code->type->sub_data_sets; sub++) {
+    for (size_t sub = 0; sub < sub_data_sets; sub++) {
         if (code->kernels->column_parity &&
             code->kernels->column_parity(&code->c2, grid + grid_offset(code, sub, 0), code->type->c2_message,
                                          code->shape.row_data, grid + grid_offset(code, sub, code->type->c2_message)))
@@ -105,10 +106,15 @@ static void c2_add_parity(const struct data_set_code *code, uint8_t *grid)
     }
 }
 
+void data_set_protect_rows(const struct data_set_code *code, const struct tape_dsit *dsit, size_t rows, uint8_t *grid)
+{
+    dsit_encode(code, dsit, rows, grid);
+    c2_add_parity(code, DIVIDE_UP(rows, code->type->c2_message), grid);
+}
+
 void data_set_protect(const struct data_set_code *code, const struct tape_dsit *dsit, uint8_t *grid)
 {
-    dsit_encode(code, dsit, grid);
-    c2_add_parity(code, grid);
+    data_set_protect_rows(code, dsit, code->shape.message_rows, grid);
 }
 
 uint16_t ccq_on_channel(const struct data_set_code *code, size_t set, size_t channel)
@@ -116,6 +122,26 @@ uint16_t ccq_on_channel(const struct data_set_code *code, size_t set, size_t cha
     uint32_t channels = code->type->channels;
     uint32_t row = (uint32_t)set * code->type->c2_length / (uint32_t)code->shape.sets;
     return (uint16_t)(set * channels + ((uint32_t)channel + row) % channels);
+}
+
+static struct ccq_rows rows_of_ccq(const struct data_set_code *code, size_t ccq)
+{
+    return (struct ccq_rows){(uint16_t)(ccq * code->type->rows_per_ccq), 1};
+}
+
+/* A short data set deals its rows to the channels one sub data set after another, so that a dead channel costs each of
+ * them alike. Each channel starts at another place in its share, so that a set has rows of many. */
+struct ccq_rows rows_on_channel(const struct data_set_code *code, const struct form *form, size_t set, size_t channel)
+{
+    const struct tape_type *type = code->type;
+    if (!form->is_short)
+        return rows_of_ccq(code, ccq_on_channel(code, set, channel));
+    size_t share = DIVIDE_UP(form->ccqs - channel, type->channels);
+    size_t dealt = ((set + channel * share / type->channels) % share * type->channels + channel) * type->rows_per_ccq;
+    size_t sub = dealt / type->c2_length, row = dealt % type->c2_length;
+    size_t filled = MIN(form->rows - sub * type->c2_message, type->c2_message);
+    row += row < filled ? 0 : type->c2_message - filled;
+    return (struct ccq_rows){(uint16_t)(row * type->sub_data_sets + sub), (uint16_t)type->sub_data_sets};
 }
 
 struct row_header row_header_for(uint32_t number, uint32_t write_pass)
@@ -130,12 +156,12 @@ bool row_header_intact(const uint8_t *header)
     return checksum_matches(load_le16(header + 8), header_crc(header));
 }
 
-static void ccq_arrange(const struct data_set_code *code, struct row_header header, const uint8_t *grid, size_t ccq,
-                        uint8_t *to)
+static void ccq_arrange(const struct data_set_code *code, struct row_header header, const uint8_t *grid,
+                        struct ccq_rows rows, uint8_t *to)
 {
     const struct tape_type *type = code->type;
     for (size_t i = 0; i < type->rows_per_ccq; i++, to += code->shape.row_bytes) {
-        size_t row = ccq * type->rows_per_ccq + i;
+        size_t row = rows.first + i * rows.step;
         store_le64(to + 8, 0);
         row_header_encode(code, header, row, to);
         memcpy(to + type->header_bytes, grid + code->rows[row].offset, code->shape.row_data);
@@ -161,8 +187,8 @@ static void randomize_and_modulate(const struct data_set_code *code, const uint8
     code->kernels->rll_encode(randomized, size, recorded + SYNC_BYTES);
 }
 
-void ccq_record(const struct data_set_code *code, const struct tape_dsit *dsit, const uint8_t *grid,
-                const uint16_t *ccqs, size_t count, uint8_t *recorded)
+static void record_rows(const struct data_set_code *code, const struct tape_dsit *dsit, const uint8_t *grid,
+                        const struct ccq_rows *ccqs, size_t count, uint8_t *recorded)
 {
     uint8_t set[TAPE_MAX_CHANNELS * RLL_MAX_BYTES];
     struct row_header header = row_header_for(dsit->number, dsit->write_pass);
@@ -173,15 +199,34 @@ void ccq_record(const struct data_set_code *code, const struct tape_dsit *dsit, 
         randomize_and_modulate(code, set + i * code->shape.ccq_bytes, recorded + i * code->shape.recorded_ccq_bytes);
 }
 
+void ccq_record(const struct data_set_code *code, const struct tape_dsit *dsit, const uint8_t *grid,
+                const uint16_t *ccqs, size_t count, uint8_t *recorded)
+{
+    struct ccq_rows rows[TAPE_MAX_CHANNELS];
+    for (size_t i = 0; i < count; i++)
+        rows[i] = rows_of_ccq(code, ccqs[i]);
+    record_rows(code, dsit, grid, rows, count, recorded);
+}
+
+void ccq_record_places(const struct data_set_code *code, const struct tape_dsit *dsit, const uint8_t *grid,
+                       const struct form *form, size_t first, size_t count, uint8_t *recorded)
+{
+    const size_t channels = code->type->channels;
+    for (size_t done = 0, part; done < count; done += part) {
+        struct ccq_rows rows[TAPE_MAX_CHANNELS];
+        size_t set = (first + done) / channels % code->shape.sets, channel = (first + done) % channels;
+        part = MIN(count - done, channels - channel);
+        for (size_t i = 0; i < part; i++)
+            rows[i] = rows_on_channel(code, form, set, channel + i);
+        record_rows(code, dsit, grid, rows, part, recorded + done * code->shape.recorded_ccq_bytes);
+    }
+}
+
 void ccq_record_sets(const struct data_set_code *code, const struct tape_dsit *dsit, const uint8_t *grid, size_t first,
                      size_t count, uint8_t *recorded)
 {
-    for (size_t set = first; set < first + count; set++, recorded += code->shape.set_bytes) {
-        uint16_t ccqs[TAPE_MAX_CHANNELS];
-        for (size_t channel = 0; channel < code->type->channels; channel++)
-            ccqs[channel] = ccq_on_channel(code, set, channel);
-        ccq_record(code, dsit, grid, ccqs, code->type->channels, recorded);
-    }
+    size_t channels = code->type->channels;
+    ccq_record_places(code, dsit, grid, &(struct form){0}, first * channels, count * channels, recorded);
 }
 
 bool ccq_recover(const struct data_set_code *code, const uint8_t *recorded, uint8_t *ccq)

@@ -43,11 +43,21 @@ size_t grid_offset(const struct data_set_code *code, size_t sub_data_set, size_t
 /* Writes the DSIT, the data set's CRC and the C2 parity behind a stream. */
 void data_set_protect(const struct data_set_code *code, const struct tape_dsit *dsit, uint8_t *grid);
 
+/* The same for a data set of any form, whose DSIT ends its last row. */
+void data_set_protect_rows(const struct data_set_code *code, const struct tape_dsit *dsit, size_t rows, uint8_t *grid);
+
 /* False if the data set fails its CRC or the DSIT contradicts itself. */
-bool dsit_decode(const struct data_set_code *code, const uint8_t *grid, struct tape_dsit *dsit);
+bool dsit_decode(const struct data_set_code *code, const uint8_t *grid, size_t rows, struct tape_dsit *dsit);
 
 /* The CCQ that a channel carries in a set that is no rewrite. */
 uint16_t ccq_on_channel(const struct data_set_code *code, size_t set, size_t channel);
+
+/* The numbers of the rows that a channel carries in a set that is no rewrite: the first, and the step to the next. */
+struct ccq_rows {
+    uint16_t first, step;
+};
+
+struct ccq_rows rows_on_channel(const struct data_set_code *code, const struct form *form, size_t set, size_t channel);
 
 /* A header holds the row's number (2 bytes), the data set's (2), the write pass (4) and a CRC. This is that of row 0.
  */
@@ -74,6 +84,10 @@ void ccq_record(const struct data_set_code *code, const struct tape_dsit *dsit, 
 /* Records `count` sets from `first` on, without rewrites. */
 void ccq_record_sets(const struct data_set_code *code, const struct tape_dsit *dsit, const uint8_t *grid, size_t first,
                      size_t count, uint8_t *recorded);
+
+/* Records the CCQs of any form that come in these places, counted through its sets. */
+void ccq_record_places(const struct data_set_code *code, const struct tape_dsit *dsit, const uint8_t *grid,
+                       const struct form *form, size_t first, size_t count, uint8_t *recorded);
 
 /* Undoes the line code and the randomizer. False if there is no signal. */
 bool ccq_recover(const struct data_set_code *code, const uint8_t *recorded, uint8_t *ccq);

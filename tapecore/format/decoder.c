@@ -2,6 +2,7 @@
 
 #include "tapecore/base/alloc.h"
 #include "tapecore/base/endian.h"
+#include "tapecore/parity.h"
 
 #include <assert.h>
 
@@ -32,11 +33,33 @@ void decoder_free(struct decoder *decoder)
 void decoder_begin(struct decoder *decoder, uint8_t *grid, uint32_t number, uint32_t write_pass)
 {
     decoder->grid = grid;
+    decoder->form = (struct form){.rows = decoder->code->shape.message_rows};
     decoder->number = number;
     decoder->write_pass = write_pass;
     decoder->header = row_header_for(number, write_pass);
     decoder->sets_fed = decoder->drop_ins = 0;
     memset(decoder->row_states, TAPE_CCQ_LOST, decoder->code->shape.rows);
+}
+
+static size_t sub_data_sets_used(const struct decoder *decoder)
+{
+    return DIVIDE_UP(decoder->form.rows, decoder->code->type->c2_message);
+}
+
+/* The rows that a short data set leaves out are known. */
+void decoder_set_form(struct decoder *decoder, const struct form *form)
+{
+    const struct tape_type *type = decoder->code->type;
+    decoder->form = *form;
+    if (!form->is_short)
+        return;
+    size_t used = sub_data_sets_used(decoder), filled = form->rows - (used - 1) * type->c2_message;
+    for (size_t row = 0; row < type->c2_length; row++) {
+        size_t first = used - (row >= filled && row < type->c2_message);
+        memset(decoder->row_states + row * type->sub_data_sets + first, TAPE_CCQ_CLEAN, type->sub_data_sets - first);
+    }
+    memset(decoder->grid + form->rows * decoder->code->shape.row_data, 0,
+           (type->c2_message - filled) * decoder->code->shape.row_data);
 }
 
 /* How many bytes differ from the header of `row`. */
@@ -99,7 +122,8 @@ static enum tape_ccq_state take_row(struct decoder *decoder, uint8_t *bytes, con
 static void feed_set(struct decoder *decoder, const uint8_t *recorded, struct tape_ccq *ccqs)
 {
     const struct data_set_code *code = decoder->code;
-    const size_t channels = code->type->channels, rows_per_ccq = code->type->rows_per_ccq;
+    const size_t rows_per_ccq = code->type->rows_per_ccq, all = code->type->channels;
+    const size_t channels = decoder->form.is_short ? MIN(all, decoder->form.ccqs - decoder->sets_fed * all) : all;
     uint8_t set[TAPE_MAX_CHANNELS * RLL_MAX_BYTES + RLL_SLACK], parity[TAPE_MAX_CHANNELS * ROW_CODE_MAX_PARITY_BYTES];
     uint32_t silent = 0;
     assert(channels > 0);
@@ -114,10 +138,10 @@ static void feed_set(struct decoder *decoder, const uint8_t *recorded, struct ta
                     ROW_CODE_MAX_PARITY_BYTES);
 
     for (size_t channel = 0; channel < channels; channel++) {
-        size_t expected = ccq_on_channel(code, decoder->sets_fed, channel);
+        struct ccq_rows expected = rows_on_channel(code, &decoder->form, decoder->sets_fed, channel);
         struct tape_ccq ccq = {.state = silent >> channel & 1 ? TAPE_CCQ_LOST : TAPE_CCQ_CLEAN};
         for (size_t i = 0; i < rows_per_ccq && !(silent >> channel & 1); i++) {
-            size_t row = expected * rows_per_ccq + i, at = channel * rows_per_ccq + i;
+            size_t row = expected.first + i * expected.step, at = channel * rows_per_ccq + i;
             enum tape_ccq_state state =
                 take_row(decoder, set + at * code->shape.row_bytes, parity + at * ROW_CODE_MAX_PARITY_BYTES, &row);
             if (state >= TAPE_CCQ_FAILED)
@@ -128,6 +152,8 @@ static void feed_set(struct decoder *decoder, const uint8_t *recorded, struct ta
         if (ccqs)
             ccqs[channel] = ccq;
     }
+    for (size_t channel = channels; ccqs && channel < all; channel++)
+        ccqs[channel] = (struct tape_ccq){TAPE_NO_CCQ, TAPE_CCQ_CLEAN};
     decoder->sets_fed++;
 }
 
@@ -206,7 +232,7 @@ static int correct_columns(struct decoder *decoder, size_t sub)
 
 static bool is_whole(const struct decoder *decoder, struct tape_dsit *dsit)
 {
-    return dsit_decode(decoder->code, decoder->grid, dsit) && dsit->number == decoder->number &&
+    return dsit_decode(decoder->code, decoder->grid, decoder->form.rows, dsit) && dsit->number == decoder->number &&
            dsit->write_pass == decoder->write_pass;
 }
 
@@ -231,7 +257,7 @@ void decoder_finish(struct decoder *decoder, struct tape_decoding *result)
         return;
 
     int margin = parity;
-    for (size_t sub = 0; sub < code->type->sub_data_sets; sub++) {
+    for (size_t sub = 0; sub < sub_data_sets_used(decoder); sub++) {
         int needed = correct_columns(decoder, sub);
         if (needed == RS_UNCORRECTABLE)
             break;

@@ -13,6 +13,7 @@ struct decoder {
     struct erasure_solver *solvers;
 
     uint8_t *grid;
+    struct form form;
     uint32_t number, write_pass;
     struct row_header header; /* that they give */
     size_t sets_fed;
@@ -24,6 +25,9 @@ void decoder_free(struct decoder *decoder);
 
 /* A write pass of 0 takes the first that turns up. */
 void decoder_begin(struct decoder *decoder, uint8_t *grid, uint32_t number, uint32_t write_pass);
+
+/* May follow, for a data set that is not whole. */
+void decoder_set_form(struct decoder *decoder, const struct form *form);
 
 /* `ccqs`, unless NULL, receives what each channel of each set held. */
 void decoder_feed(struct decoder *decoder, const uint8_t *recorded, size_t sets, struct tape_ccq *ccqs);

@@ -36,10 +36,11 @@ static void drop_entries(struct directory_page *page, size_t keep)
 void directory_free(struct directory *directory)
 {
     drop_entries(&directory->map, 0);
-    directory->data_sets = directory->objects = directory->filemarks = 0;
+    directory->data_sets = directory->objects = directory->filemarks = directory->saved_ccqs = 0;
 }
 
-static void page_encode(const struct directory_page *page, unsigned level, bool whole, struct buffer *to)
+static void page_encode(const struct directory *directory, const struct directory_page *page, unsigned level,
+                        bool whole, struct buffer *to)
 {
     struct directory_entry previous = {0};
     for (size_t i = 0; i < page->count; i++) {
@@ -47,12 +48,14 @@ static void page_encode(const struct directory_page *page, unsigned level, bool 
         put_signed(to, (int64_t)(entry->address - previous.address));
         put_varint(to, entry->first_object - previous.first_object);
         put_varint(to, entry->first_filemark - previous.first_filemark);
+        if (directory->counts_saved)
+            put_varint(to, entry->saved_ccqs - previous.saved_ccqs);
         if (level == 0) {
             put_varint(to, entry->write_pass);
-            put_varint(to, entry->ccq_sets);
+            put_varint(to, entry->form);
             put_signed(to, entry->bias);
         } else if (whole && !entry->address) {
-            page_encode(entry->page, level - 1, true, to);
+            page_encode(directory, entry->page, level - 1, true, to);
         }
         previous = *entry;
     }
@@ -69,11 +72,12 @@ static bool page_decode(const struct directory *directory, struct directory_page
         entry->address = previous.address + (uint64_t)take_signed(from);
         entry->first_object = previous.first_object + take_varint(from);
         entry->first_filemark = previous.first_filemark + take_varint(from);
+        entry->saved_ccqs = previous.saved_ccqs + (directory->counts_saved ? take_varint(from) : 0);
         if (entry->first_object < previous.first_object || entry->first_object > directory->objects)
             return false;
         if (level == 0) {
             entry->write_pass = (uint32_t)take_varint(from);
-            entry->ccq_sets = (uint16_t)take_varint(from);
+            entry->form = (uint16_t)take_varint(from);
             entry->bias = (int16_t)take_signed(from);
         } else if (entry->address) {
             if (data_sets - done < span)
@@ -94,15 +98,18 @@ void directory_encode(const struct directory *directory, bool whole, struct buff
     put_varint(to, directory->data_sets);
     put_varint(to, directory->objects);
     put_varint(to, directory->filemarks);
-    page_encode(&directory->map, DIRECTORY_TOP, whole, to);
+    if (directory->counts_saved)
+        put_varint(to, directory->saved_ccqs);
+    page_encode(directory, &directory->map, DIRECTORY_TOP, whole, to);
 }
 
 bool directory_decode(struct directory *directory, bool whole, struct cursor *from)
 {
-    struct directory read = {.leaves_per_entry = take_varint(from)};
+    struct directory read = {.leaves_per_entry = take_varint(from), .counts_saved = directory->counts_saved};
     read.data_sets = take_varint(from);
     read.objects = take_varint(from);
     read.filemarks = take_varint(from);
+    read.saved_ccqs = read.counts_saved ? take_varint(from) : 0;
     if (!read.leaves_per_entry || read.leaves_per_entry > UINT32_MAX || read.data_sets > UINT32_MAX ||
         read.objects > read.data_sets << 24 || read.filemarks > read.objects ||
         !page_decode(&read, &read.map, DIRECTORY_TOP, read.data_sets, whole, from)) {
@@ -179,6 +186,7 @@ struct directory_entry *directory_append(struct directory *directory, uint64_t f
         entry = ARRAY_PUSH(page->entries, page->count);
         entry->first_object = first_object;
         entry->first_filemark = first_filemark;
+        entry->saved_ccqs = directory->saved_ccqs;
         entry->page = level ? xcalloc(1, sizeof *page) : NULL;
     }
     directory->data_sets++;
@@ -197,7 +205,7 @@ static int seal_beneath(struct directory *directory, const struct directory_io *
         if (data_sets < span)
             break;
         struct buffer payload = {0};
-        page_encode(entry->page, level - 1, false, &payload);
+        page_encode(directory, entry->page, level - 1, false, &payload);
         int status = io->write(io->context, &payload, &entry->address);
         buffer_free(&payload);
         TRY(status);

@@ -45,11 +45,12 @@ const struct tape_type *type_with_code(unsigned code)
 
 struct shape shape_of(const struct tape_type *type, enum tape_modulation modulation)
 {
-    struct shape shape = {.c1_offset = type->header_inside_c1 ? 0 : type->header_bytes};
+    struct shape shape = {.type = type, .c1_offset = type->header_inside_c1 ? 0 : type->header_bytes};
     shape.row_bytes = shape.c1_offset + (size_t)type->c1_length * type->c1_interleave;
     shape.row_data = shape.c1_offset + (size_t)type->c1_message * type->c1_interleave - type->header_bytes;
     shape.rows = (size_t)type->c2_length * type->sub_data_sets;
-    shape.data_bytes = shape.row_data * type->c2_message * type->sub_data_sets;
+    shape.message_rows = (size_t)type->c2_message * type->sub_data_sets;
+    shape.data_bytes = shape.row_data * shape.message_rows;
     shape.stream_bytes = shape.data_bytes - DSIT_BYTES;
     shape.grid_bytes = shape.row_data * shape.rows;
     shape.ccqs = shape.rows / type->rows_per_ccq;
@@ -58,6 +59,38 @@ struct shape shape_of(const struct tape_type *type, enum tape_modulation modulat
     shape.sets = shape.ccqs / type->channels;
     shape.set_bytes = shape.recorded_ccq_bytes * type->channels;
     return shape;
+}
+
+struct form form_of(const struct shape *shape, unsigned stored)
+{
+    const struct tape_type *type = shape->type;
+    size_t rows = stored & (FORM_UNPADDED - 1);
+    struct form form = {.rows = shape->message_rows,
+                        .is_short = stored & FORM_SHORT && rows && rows < shape->message_rows &&
+                                    rows % type->rows_per_ccq == 0};
+    if (form.is_short) {
+        form.rows = rows;
+        form.ccqs =
+            (rows + DIVIDE_UP(rows, type->c2_message) * (type->c2_length - type->c2_message)) / type->rows_per_ccq;
+        form.saved_ccqs = stored & FORM_UNPADDED ? shape->ccqs - form.ccqs : 0;
+    } else {
+        form.ccqs = MIN(stored, shape->sets + type->rewrite_limit) * type->channels;
+    }
+    form.sets = DIVIDE_UP(form.ccqs, type->channels);
+    form.bytes = form.ccqs * shape->recorded_ccq_bytes;
+    return form;
+}
+
+unsigned form_for(const struct shape *shape, size_t valid_bytes)
+{
+    size_t rows =
+        DIVIDE_UP(valid_bytes + DSIT_BYTES, shape->row_data * shape->type->rows_per_ccq) * shape->type->rows_per_ccq;
+    return (unsigned)(rows < shape->message_rows ? FORM_SHORT | rows : shape->sets);
+}
+
+size_t least_data_set_bytes(const struct shape *shape, bool may_be_short)
+{
+    return form_of(shape, may_be_short ? form_for(shape, 1) : (unsigned)shape->sets).bytes;
 }
 
 uint64_t tape_min_capacity(const struct tape_type *type)

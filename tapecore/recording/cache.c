@@ -50,12 +50,17 @@ static bool find_starts(struct slot *slot)
     return true;
 }
 
+static void check_slot(struct slot *slot)
+{
+    slot->decoding.readable =
+        slot->decoding.readable && slot->decoding.dsit.first_object == slot->entry.first_object && find_starts(slot);
+}
+
 static void decode_slot(struct job *job, unsigned worker)
 {
     struct slot *slot = (struct slot *)job;
     play_back(slot->recording->channels, worker, &slot->playback, slot->data_set.grid, &slot->decoding, NULL);
-    slot->decoding.readable =
-        slot->decoding.readable && slot->decoding.dsit.first_object == slot->entry.first_object && find_starts(slot);
+    check_slot(slot);
 }
 
 static struct cache *cache_of(struct recording *recording)
@@ -100,7 +105,7 @@ static struct slot *find_slot(struct cache *cache, unsigned partition, uint64_t 
 
 static uint64_t position_of(const struct slot *slot)
 {
-    return slot->recording->partitions[slot->playback.area].first_position + slot->playback.number;
+    return recording_position(slot->recording, slot->playback.area, slot->playback.number, slot->entry.saved_ccqs);
 }
 
 static double mismatch_of(const struct slot *slot)
@@ -167,7 +172,7 @@ static void recover(struct slot *slot)
     struct preamble preamble;
     struct tape_conditions conditions;
     recording->log->alerts |= ALERT(TAPE_ALERT_READ_WARNING);
-    uint64_t behind = slot->entry.address + slot->entry.ccq_sets * recording->code->shape.set_bytes;
+    uint64_t behind = slot->entry.address + slot->playback.form.bytes;
     if (conditions_at(recording, slot->playback.area, behind, &preamble, &conditions, &slot->playback.failure)) {
         recording->log->read_retries++;
         if (read_again(slot, (conditions.bias - slot->entry.bias) / 100.0, 1))
@@ -194,8 +199,11 @@ static int demand(struct slot *slot, struct tape_error *error)
         decode_slot(&slot->job, 0);
     }
     transport_seek(recording->transport, position_of(slot));
-    transport_transfer(recording->transport, MAX((double)slot->playback.sets / (double)recording->code->shape.sets, 1),
-                       memory_compression_ratio(recording->memory));
+    recording_pass(recording, &slot->entry);
+    if (!slot->decoding.readable) {
+        play_back_healed(recording->channels, &slot->playback, slot->data_set.grid, &slot->decoding);
+        check_slot(slot);
+    }
     if (!slot->decoding.readable && !slot->playback.failure.code && !(cell->flags & TAPE_PREVENT_READ_RETRY))
         recover(slot);
     if (image_excuse(recording->image, slot->decoding.readable, &slot->playback.failure, error)) {
@@ -209,6 +217,8 @@ static int demand(struct slot *slot, struct tape_error *error)
         recording->log->c1_corrections += slot->decoding.c1_rows;
         recording->log->c2_corrections += slot->decoding.c2_rows;
         cell->usage.c2_corrections += slot->decoding.c2_rows;
+        recording->c3_corrections += tape_needed_c3(&slot->decoding);
+        cell->c3_corrections += tape_needed_c3(&slot->decoding);
         return 0;
     }
     recording->log->read_failures++;

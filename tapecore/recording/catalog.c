@@ -67,6 +67,7 @@ static int catalog_rebuild(struct recording *recording, unsigned partition, stru
     struct directory found;
     struct tape_error failure = {0};
     directory_init(&found, geometry_half_wrap(recording->geometry));
+    found.counts_saved = part->directory.counts_saved;
     bool unexplained_tail = scan_area(recording, partition, &found, &failure);
     if (image_excuse(recording->image, recording->salvages, &failure, error)) {
         directory_free(&found);
@@ -95,10 +96,10 @@ static int catalog_rebuild(struct recording *recording, unsigned partition, stru
 /* An area cannot hold more data sets than fit in its length. */
 static bool decode_directory(struct recording *recording, unsigned partition, bool whole, struct cursor from)
 {
-    struct directory read = {0};
+    struct directory read = {.counts_saved = recording->image->c3};
     uint64_t length = area_length(&recording->image->space.areas[partition]);
     if (!directory_decode(&read, whole, &from) ||
-        read.data_sets > length / recording->code->shape.data_bytes + SCAN_MAX_LOST) {
+        read.data_sets > length / least_data_set_bytes(&recording->code->shape, recording->image->c3) + SCAN_MAX_LOST) {
         directory_free(&read);
         return false;
     }
@@ -133,6 +134,7 @@ int catalog_load(struct recording *recording, unsigned partition, struct tape_er
 {
     struct partition *part = &recording->partitions[partition];
     directory_init(&part->directory, geometry_half_wrap(recording->geometry));
+    part->directory.counts_saved = recording->image->c3;
     part->whole = !recording->image->space.areas[partition].count;
     const struct tape_cell *map = memory_find(recording->memory, TAPE_CELL_VOLUME_MAP, partition, 0);
     if (part->whole || (map && decode_directory(recording, partition, false, cursor_over(map->data, map->size))))
@@ -179,7 +181,9 @@ int catalog_next(struct recording *recording, unsigned partition, uint64_t numbe
     int status = catalog_find(recording, partition, BY_NUMBER, number + 1, next, &number, error);
     if (status != -ENODATA)
         return status;
-    *next = (struct directory_entry){.first_object = directory->objects, .first_filemark = directory->filemarks};
+    *next = (struct directory_entry){.first_object = directory->objects,
+                                     .first_filemark = directory->filemarks,
+                                     .saved_ccqs = directory->saved_ccqs};
     return 0;
 }
 
@@ -196,6 +200,7 @@ int catalog_place_last(struct recording *recording, unsigned partition, const st
         return recording_fail(recording, error);
     }
     *entry = *placed;
+    directory->saved_ccqs += form_of(&recording->code->shape, placed->form).saved_ccqs;
     return directory->data_sets % DIRECTORY_LEAF ? 0 : directory_seal(directory, io);
 }
 
@@ -218,6 +223,7 @@ int catalog_cut(struct recording *recording, unsigned partition, uint64_t number
     }
     directory->objects = entry->first_object;
     directory->filemarks = entry->first_filemark;
+    directory->saved_ccqs = entry->saved_ccqs;
     space_cut(&recording->image->space, partition, address);
     return 0;
 }

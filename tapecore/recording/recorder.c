@@ -12,6 +12,7 @@ struct frame {
     struct recording *recording;
     uint8_t *grid;
     struct tape_dsit dsit;
+    struct form form;
     uint64_t offset;
     struct buffer conditions;
     struct tape_error error;
@@ -25,8 +26,8 @@ struct recorder {
 static void record_frame(struct job *job, unsigned worker)
 {
     struct frame *frame = (struct frame *)job;
-    channels_write(frame->recording->channels, worker, &frame->dsit, frame->grid, &frame->conditions, frame->offset,
-                   &frame->error);
+    channels_write(frame->recording->channels, worker, &frame->dsit, &frame->form, frame->grid, &frame->conditions,
+                   frame->offset, &frame->error);
 }
 
 static void finish_frame(struct recording *recording, struct frame *frame)
@@ -68,15 +69,11 @@ uint8_t *recorder_grid(struct recording *recording)
     return frame->grid;
 }
 
-static uint64_t position_of(const struct recording *recording, const struct tape_dsit *dsit)
-{
-    return dsit->track == SYSTEM_AREA ? 0 : recording->partitions[dsit->track].first_position + dsit->number;
-}
-
 void recorder_encode_conditions(struct recording *recording, const struct tape_dsit *dsit,
                                 const struct directory_entry *placed, unsigned stop_writes, struct buffer *to)
 {
-    struct tape_place place = geometry_place(recording->geometry, position_of(recording, dsit));
+    struct tape_place place = geometry_place(
+        recording->geometry, recording_position(recording, dsit->track, dsit->number, placed->saved_ccqs));
     struct tape_conditions conditions = {.first_object = dsit->first_object,
                                          .first_filemark = dsit->first_filemark,
                                          .number = dsit->number,
@@ -85,7 +82,7 @@ void recorder_encode_conditions(struct recording *recording, const struct tape_d
                                          .speed_mm_per_s =
                                              (uint32_t)lround(transport_m_per_s(recording->transport) * 1000),
                                          .lpos = place.lpos,
-                                         .ccq_sets = placed->ccq_sets,
+                                         .ccq_sets = placed->form,
                                          .wrap = place.wrap,
                                          .stop_writes = stop_writes,
                                          .bias = placed->bias};
@@ -94,33 +91,45 @@ void recorder_encode_conditions(struct recording *recording, const struct tape_d
     conditions_encode(&conditions, &payload);
     struct preamble preamble =
         preamble_for(recording, dsit->track, TAPE_CONDITIONS,
-                     placed->address + placed->ccq_sets * recording->code->shape.set_bytes, payload.size);
+                     placed->address + form_of(&recording->code->shape, placed->form).bytes, payload.size);
     preamble.write_pass = dsit->write_pass;
     preamble.data_sets_before = dsit->number + 1;
     separator_encode(&recording->image->guard, &preamble, payload.data, to);
     buffer_free(&payload);
 }
 
-/* Gives the frame its place in the image. */
-static int place_frame(struct recording *recording, struct frame *frame, const struct write_outcome *outcome,
-                       struct directory_entry *placed, struct tape_error *error)
+static uint64_t saved_so_far(const struct recording *recording, unsigned area)
+{
+    return area == SYSTEM_AREA ? 0 : recording->partitions[area].directory.saved_ccqs;
+}
+
+/* Read-after-write deals in whole sets, so only a perfect head writes a short data set. */
+static unsigned shortest_form(const struct recording *recording, const struct tape_dsit *dsit)
 {
     const struct shape *shape = &recording->code->shape;
+    unsigned form = recording->image->c3 ? form_for(shape, dsit->valid_bytes) : (unsigned)shape->sets;
+    return form & FORM_SHORT && recording->unpadded ? form | FORM_UNPADDED : form;
+}
+
+/* Gives the frame its place in the image. */
+static int place_frame(struct recording *recording, struct frame *frame, unsigned form,
+                       const struct write_outcome *outcome, struct directory_entry *placed, struct tape_error *error)
+{
     const struct tape_dsit *dsit = &frame->dsit;
-    size_t sets = shape->sets + outcome->rewrites;
+    frame->form = form_of(&recording->code->shape, form);
     struct run run;
-    TRY(area_extend(recording, dsit->track, sets * shape->set_bytes + separator_size(CONDITIONS_BYTES), &run, error));
+    TRY(area_extend(recording, dsit->track, frame->form.bytes + separator_size(CONDITIONS_BYTES), &run, error));
     *placed = (struct directory_entry){.address = run.address,
                                        .first_object = dsit->first_object,
                                        .first_filemark = dsit->first_filemark,
                                        .write_pass = dsit->write_pass,
-                                       .ccq_sets = (uint16_t)sets,
+                                       .saved_ccqs = saved_so_far(recording, dsit->track),
+                                       .form = (uint16_t)form,
                                        .bias = (int16_t)lround(channels_bias(recording->channels) * 100)};
     frame->offset = run.offset;
     frame->conditions.size = 0;
     if (dsit->track != SYSTEM_AREA) {
-        transport_transfer(recording->transport, (double)sets / (double)shape->sets,
-                           memory_compression_ratio(recording->memory));
+        recording_pass(recording, placed);
         recording->log->data_sets_written++;
         recording->memory->partitions[dsit->track].usage.data_sets_written++;
         recording->memory->partitions[dsit->track].usage.rewrites += outcome->rewrites;
@@ -139,10 +148,11 @@ static int record_imperfectly(struct recording *recording, struct frame *frame, 
     int status = channels_write_checked(recording->channels, &frame->dsit, frame->grid, backward, may_retry, &recorded,
                                         outcome, error);
     if (!status)
-        status = place_frame(recording, frame, outcome, placed, error);
+        status = place_frame(recording, frame, (unsigned)recording->code->shape.sets + outcome->rewrites, outcome,
+                             placed, error);
     put_bytes(&recorded, frame->conditions.data, frame->conditions.size);
     if (!status)
-        status = image_write_at(recording->image, frame->offset, recorded.data, recorded.size, error);
+        status = image_record(recording->image, frame->offset, recorded.data, recorded.size, error);
     buffer_free(&recorded);
     return status ? recording_fail(recording, error) : 0;
 }
@@ -156,13 +166,13 @@ int recorder_record(struct recording *recording, const struct tape_dsit *dsit, s
     frame->job.run = record_frame;
     frame->recording = recording;
     frame->dsit = *dsit;
-    uint64_t position = position_of(recording, dsit);
+    uint64_t position = recording_position(recording, dsit->track, dsit->number, saved_so_far(recording, dsit->track));
     bool backward = geometry_place(recording->geometry, position).backward;
     transport_seek(recording->transport, position);
 
     struct write_outcome outcome = {0};
     if (channels_are_perfect(recording->channels, backward)) {
-        TRY(place_frame(recording, frame, &outcome, placed, error));
+        TRY(place_frame(recording, frame, shortest_form(recording, dsit), &outcome, placed, error));
         pool_submit(recording->pool, &frame->job);
     } else {
         TRY(record_imperfectly(recording, frame, backward, &outcome, placed, error));

@@ -108,7 +108,7 @@ int recording_cut(struct recording *recording, unsigned partition, uint64_t numb
 uint64_t recording_room(const struct recording *recording, unsigned partition)
 {
     uint64_t positions = recording->memory->partitions[partition].positions;
-    uint64_t left = positions - MIN(positions, recording->partitions[partition].directory.data_sets);
+    uint64_t left = positions - MIN(positions, recording_used(recording, partition));
     size_t runs_left = SPACE_MAX_RUNS - recording->image->space.runs;
     if (runs_left < SCARCE_RUNS)
         left = MIN(left, runs_left / 2);
@@ -120,7 +120,10 @@ uint64_t recording_room(const struct recording *recording, unsigned partition)
 void recording_seek(struct recording *recording, unsigned partition, uint64_t number)
 {
     const struct partition *part = &recording->partitions[partition];
-    transport_seek(recording->transport, part->first_position + MIN(number, part->directory.data_sets));
+    uint64_t count = part->directory.data_sets, saved = part->directory.saved_ccqs;
+    if (number + 1 < count && number != TAPE_END)
+        saved = saved / count * number;
+    transport_seek(recording->transport, recording_position(recording, partition, MIN(number, count), saved));
 }
 
 int recording_decode(struct recording *recording, unsigned partition, uint64_t number, struct tape_decoding *decoding,
@@ -132,6 +135,7 @@ int recording_decode(struct recording *recording, unsigned partition, uint64_t n
     struct playback playback = playback_of(recording->channels, partition, number, &entry);
     uint8_t *grid = xcalloc(recording->code->shape.grid_bytes + DATA_SET_SLACK, 1);
     play_back(recording->channels, 0, &playback, grid, decoding, ccqs);
+    play_back_healed(recording->channels, &playback, grid, decoding);
     free(grid);
     return image_excuse(recording->image, decoding->readable, &playback.failure, error);
 }

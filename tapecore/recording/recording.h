@@ -37,6 +37,14 @@ int recording_load(struct recording *recording, bool memory_current, struct tape
 
 const struct partition *recording_partition(const struct recording *recording, unsigned partition);
 
+/* Where along the tape data set `number` of an area starts, if those before it saved so much. */
+uint64_t recording_position(const struct recording *recording, unsigned area, uint64_t number, uint64_t saved_ccqs);
+
+/* As tape_used_positions, tape_set_padding and the count of tape_parity_status. */
+uint64_t recording_used(const struct recording *recording, unsigned partition);
+void recording_set_padding(struct recording *recording, bool pads);
+uint64_t recording_c3_corrections(const struct recording *recording);
+
 /* Stops all writing for the reason in `error`, unless an earlier one has. Gives the reason that stands. */
 int recording_fail(struct recording *recording, struct tape_error *error);
 
@@ -67,7 +75,8 @@ void recording_next_pass(struct recording *recording);
 /* How many more bytes of the object stream the partition takes. */
 uint64_t recording_room(const struct recording *recording, unsigned partition);
 
-/* Brings the head to a data set, or to the end of the partition's data. */
+/* Brings the head to a data set, or to the end of the partition's data. If any before it are not padded, to about
+ * there. */
 void recording_seek(struct recording *recording, unsigned partition, uint64_t number);
 
 /* As tape_decode. */

@@ -19,7 +19,7 @@ int area_overwrite(struct recording *recording, unsigned area, uint64_t address,
         struct run run = space_find(&recording->image->space, area, address + done);
         part = run.size ? MIN(size - done, run.size) : size - done;
         if (run.offset != NOWHERE)
-            TRY(image_write_at(recording->image, run.offset, bytes + done, part, error));
+            TRY(view_write(&recording->image->map, run.offset, bytes + done, part, error));
     }
     return 0;
 }
@@ -31,13 +31,13 @@ struct repair {
     const uint8_t *grid;
 };
 
-static int repair_slot(const struct repair *repair, size_t slot, uint16_t ccq, struct tape_error *error)
+static int repair_slot(const struct repair *repair, size_t slot, struct tape_error *error)
 {
     const struct data_set_code *code = repair->recording->code;
     uint8_t bytes[2 * RLL_MAX_BYTES];
     struct buffer recorded = {.data = bytes, .size = code->shape.recorded_ccq_bytes};
     uint64_t address = repair->playback->run.address + slot * recorded.size;
-    ccq_record(code, repair->dsit, repair->grid, &ccq, 1, bytes);
+    ccq_record_places(code, repair->dsit, repair->grid, &repair->playback->form, slot, 1, bytes);
     struct tape_error failure = {0};
     if (area_holds(repair->recording, repair->playback->area, address, &recorded, &failure))
         return 0;
@@ -51,11 +51,9 @@ int repair_data_set(struct recording *recording, const struct playback *playback
 {
     const struct data_set_code *code = recording->code;
     const struct repair repair = {recording, playback, dsit, grid};
-    data_set_protect(code, dsit, grid);
-    size_t channels = code->type->channels;
-    for (size_t slot = 0; slot < playback->sets * channels; slot++)
+    data_set_protect_rows(code, dsit, playback->form.rows, grid);
+    for (size_t slot = 0; slot < playback->form.ccqs; slot++)
         if (slot < code->shape.ccqs || ccqs[slot].state == TAPE_CCQ_DROP_IN)
-            TRY(repair_slot(&repair, slot, ccq_on_channel(code, slot / channels % code->shape.sets, slot % channels),
-                            error));
+            TRY(repair_slot(&repair, slot, error));
     return 0;
 }

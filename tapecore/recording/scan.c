@@ -9,6 +9,8 @@ struct scan {
     unsigned area;
     struct directory *found;
     uint64_t address, end; /* what is left to look at */
+    uint64_t gap_end;      /* of the stretch in which data sets are sought by their rows */
+    uint64_t least_bytes;  /* of a data set */
     uint64_t lost;
     uint8_t *grid;
     struct tape_ccq *ccqs;
@@ -41,11 +43,13 @@ static bool add_data_set(struct scan *scan, uint64_t address, uint32_t write_pas
     struct directory_entry *entry = directory_append(found, seen->first_object, seen->first_filemark);
     entry->address = address;
     entry->write_pass = write_pass;
-    entry->ccq_sets = (uint16_t)seen->ccq_sets;
+    entry->form = (uint16_t)seen->ccq_sets;
     entry->bias = (int16_t)seen->bias;
     found->objects = seen->first_object + seen->objects;
     found->filemarks = seen->first_filemark + seen->filemarks;
-    scan->address = address + seen->ccq_sets * scan->recording->code->shape.set_bytes;
+    struct form form = form_of(&scan->recording->code->shape, entry->form);
+    found->saved_ccqs += form.saved_ccqs;
+    scan->address = address + form.bytes;
     return true;
 }
 
@@ -55,7 +59,7 @@ static void take_separator(struct scan *scan, struct preamble *preamble)
     uint64_t address = preamble->address;
     if (preamble->kind == TAPE_CONDITIONS &&
         conditions_at(scan->recording, scan->area, address, preamble, &conditions, scan->failure)) {
-        uint64_t size = conditions.ccq_sets * scan->recording->code->shape.set_bytes;
+        uint64_t size = form_of(&scan->recording->code->shape, conditions.ccq_sets).bytes;
         if (size <= address)
             add_data_set(scan, address - size, preamble->write_pass, &conditions);
     }
@@ -69,13 +73,15 @@ static void take_separator(struct scan *scan, struct preamble *preamble)
 }
 
 /* Returns how many of the sets it took to reach the last good CCQ. */
-static size_t play_sets(struct scan *scan, uint64_t address, uint32_t number, size_t sets,
+static size_t play_sets(struct scan *scan, uint64_t address, uint32_t number, size_t form,
                         struct tape_decoding *decoding)
 {
-    size_t channels = scan->recording->code->type->channels, used = sets * channels;
-    struct directory_entry entry = {.address = address, .ccq_sets = (uint16_t)sets};
+    size_t channels = scan->recording->code->type->channels;
+    struct directory_entry entry = {.address = address, .form = (uint16_t)form};
     struct playback playback = playback_of(scan->recording->channels, scan->area, number, &entry);
     play_back(scan->recording->channels, 0, &playback, scan->grid, decoding, scan->ccqs);
+    play_back_healed(scan->recording->channels, &playback, scan->grid, decoding);
+    size_t used = playback.form.sets * channels;
     if (playback.failure.code)
         *scan->failure = playback.failure;
     while (used && scan->ccqs[used - 1].state < TAPE_CCQ_CORRECTED)
@@ -83,15 +89,56 @@ static size_t play_sets(struct scan *scan, uint64_t address, uint32_t number, si
     return DIVIDE_UP(used, channels);
 }
 
-/* A data set with flaws may have rewrites. The sets that lie past its end are noise, and tell where that is. */
-static bool take_data_set(struct scan *scan, uint64_t address, uint32_t number)
+/* How many rows the data set at `address` fills, by the headers of those that can be read. */
+static size_t count_rows(struct scan *scan, uint64_t address, uint32_t number)
 {
     const struct data_set_code *code = scan->recording->code;
+    const struct tape_type *type = code->type;
+    size_t rows = 0;
+    for (size_t place = 0, last = 0; place < last + 2 * (size_t)type->channels && address < scan->gap_end; place++) {
+        uint8_t recorded[2 * RLL_MAX_BYTES], ccq[RLL_MAX_BYTES + RLL_SLACK];
+        image_read(scan->recording->image, scan->area, address, recorded, sizeof recorded, scan->failure);
+        address += code->shape.recorded_ccq_bytes;
+        if (!ccq_recover(code, recorded, ccq) || !row_header_intact(ccq) || load_le16(ccq + 2) != (uint16_t)number)
+            continue;
+        size_t row = load_le16(ccq) / type->sub_data_sets, sub = load_le16(ccq) % type->sub_data_sets;
+        rows = MAX(rows, row < type->c2_message ? sub * type->c2_message + row + type->rows_per_ccq : 0);
+        last = place;
+    }
+    return rows;
+}
+
+/* Returns the form that it can be read in, or 0. Its last CCQ may be among those that are bad. Nothing tells any more
+ * whether it was padded, and the doubt goes in favour of the room that is left. */
+static unsigned play_short(struct scan *scan, uint64_t address, uint32_t number, struct tape_decoding *decoding)
+{
+    const struct shape *shape = &scan->recording->code->shape;
+    size_t rows = scan->recording->image->c3 ? count_rows(scan, address, number) : shape->message_rows;
+    for (size_t extra = 0; extra < 2 && rows < shape->message_rows; extra++, rows += shape->type->rows_per_ccq) {
+        unsigned form = FORM_SHORT | FORM_UNPADDED | (unsigned)rows;
+        if (form_of(shape, form).is_short && (play_sets(scan, address, number, form, decoding), decoding->readable))
+            return form;
+    }
+    return 0;
+}
+
+/* A data set with flaws may have rewrites. The sets that lie past its end are noise, and tell where that is. */
+static unsigned play_whole(struct scan *scan, uint64_t address, uint32_t number, struct tape_decoding *decoding)
+{
+    const struct data_set_code *code = scan->recording->code;
+    if (scan->address + code->shape.sets * code->shape.set_bytes > scan->gap_end)
+        return 0;
+    size_t sets = play_sets(scan, address, number, code->shape.sets, decoding);
+    if (sets && (decoding->c1_rows || decoding->c2_rows))
+        sets = play_sets(scan, address, number, code->shape.sets + code->type->rewrite_limit, decoding);
+    return decoding->readable ? (unsigned)MAX(sets, code->shape.sets) : 0;
+}
+
+static bool take_data_set(struct scan *scan, uint64_t address, uint32_t number)
+{
     struct tape_decoding decoding;
-    size_t sets = play_sets(scan, address, number, code->shape.sets, &decoding);
-    if (sets && (decoding.c1_rows || decoding.c2_rows))
-        sets = play_sets(scan, address, number, code->shape.sets + code->type->rewrite_limit, &decoding);
-    if (!decoding.readable)
+    unsigned form = play_short(scan, address, number, &decoding);
+    if (!form && !(form = play_whole(scan, address, number, &decoding)))
         return false;
     const struct tape_dsit *dsit = &decoding.dsit;
     struct tape_conditions seen = {.first_object = dsit->first_object,
@@ -99,7 +146,7 @@ static bool take_data_set(struct scan *scan, uint64_t address, uint32_t number)
                                    .number = dsit->number,
                                    .objects = dsit->objects,
                                    .filemarks = dsit->filemarks,
-                                   .ccq_sets = (unsigned)MAX(sets, code->shape.sets)};
+                                   .ccq_sets = form};
     return add_data_set(scan, address, dsit->write_pass, &seen);
 }
 
@@ -136,8 +183,8 @@ static bool search_data_set(struct scan *scan, uint64_t end)
 /* Takes whatever data sets lie in front of `end` and have no readable separator. */
 static void search_gap(struct scan *scan, uint64_t end)
 {
-    const struct shape *shape = &scan->recording->code->shape;
-    while (scan->address + shape->sets * shape->set_bytes <= end &&
+    scan->gap_end = end;
+    while (scan->address + scan->least_bytes <= end &&
            (take_data_set(scan, scan->address, (uint32_t)scan->found->data_sets) || search_data_set(scan, end)))
         scan->address += separator_size(CONDITIONS_BYTES);
 }
@@ -156,14 +203,14 @@ static void scan_next(struct scan *scan)
     }
     if (!preamble_search(scan->recording, scan->area, scan->address, scan->end, &preamble, scan->failure)) {
         search_gap(scan, scan->end);
-        scan->unexplained_tail = scan->address + shape->sets * shape->set_bytes <= scan->end;
+        scan->unexplained_tail = scan->address + scan->least_bytes <= scan->end;
         scan->address = scan->end;
         return;
     }
     uint64_t gap_end = preamble.address;
     struct preamble again;
     if (conditions_at(scan->recording, scan->area, preamble.address, &again, &conditions, scan->failure))
-        gap_end -= MIN(gap_end, conditions.ccq_sets * shape->set_bytes);
+        gap_end -= MIN(gap_end, form_of(shape, conditions.ccq_sets).bytes);
     search_gap(scan, gap_end);
     take_separator(scan, &preamble);
 }
@@ -176,6 +223,7 @@ bool scan_area(struct recording *recording, unsigned area, struct directory *fou
         .area = area,
         .found = found,
         .failure = failure,
+        .least_bytes = least_data_set_bytes(&code->shape, recording->image->c3),
         .end = area_length(&recording->image->space.areas[area]),
         .grid = xcalloc(code->shape.grid_bytes + DATA_SET_SLACK, 1),
         .ccqs = xcalloc((code->shape.sets + code->type->rewrite_limit) * code->type->channels, sizeof *scan.ccqs)};

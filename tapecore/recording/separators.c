@@ -23,12 +23,7 @@ struct preamble preamble_for(const struct recording *recording, unsigned area, e
 
 int area_extend(struct recording *recording, unsigned area, uint64_t size, struct run *run, struct tape_error *error)
 {
-    /* The new bytes may lie where the image was cut off. */
-    recording->image->missing_bytes = 0;
-    if (space_allocate(&recording->image->space, area, size, run))
-        return 0;
-    error_format(error, EIO, "the image is in too many pieces; copy its contents to a new one");
-    return recording_fail(recording, error);
+    return image_allocate(recording->image, area, size, run, error) ? recording_fail(recording, error) : 0;
 }
 
 int separator_append(struct recording *recording, unsigned area, enum tape_separator_kind kind, const void *payload,
@@ -39,7 +34,7 @@ int separator_append(struct recording *recording, unsigned area, enum tape_separ
     struct preamble preamble = preamble_for(recording, area, kind, run.address, size);
     struct buffer recorded = {0};
     separator_encode(&recording->image->guard, &preamble, payload, &recorded);
-    int status = image_write_at(recording->image, run.offset, recorded.data, recorded.size, error);
+    int status = image_record(recording->image, run.offset, recorded.data, recorded.size, error);
     buffer_free(&recorded);
     *address = run.address;
     return status ? recording_fail(recording, error) : 0;
@@ -53,9 +48,11 @@ bool preamble_at(const struct recording *recording, unsigned area, uint64_t addr
         return false;
     uint8_t head[SEPARATOR_HEAD_BYTES];
     image_read(recording->image, area, address, head, sizeof head, failure);
-    return preamble_decode(&recording->image->guard, head, preamble) && preamble->address == address &&
-           preamble->area == area && preamble->media_id == recording->image->shell.media_id &&
-           separator_size(preamble->size) <= length - address;
+    for (enum healing healing = AS_FOUND; !preamble_decode(&recording->image->guard, head, preamble);)
+        if (!image_heal(recording->image, area, address, head, sizeof head, &healing, failure))
+            return false;
+    return preamble->address == address && preamble->area == area &&
+           preamble->media_id == recording->image->shell.media_id && separator_size(preamble->size) <= length - address;
 }
 
 bool area_search(const struct recording *recording, unsigned area, uint64_t address, uint64_t end,
@@ -74,6 +71,7 @@ bool area_search(const struct recording *recording, unsigned area, uint64_t addr
         size = MIN(MIN(end - address, SEARCH_WINDOW), run.size);
         const uint8_t *limit = window + size + pattern.left - 1;
         image_read(recording->image, area, address, window, (size_t)(limit - window), failure);
+        c3_heal(recording->image->c3, run.offset, window, MIN((size_t)(limit - window), run.size), false, failure);
         for (const uint8_t *at = window; !found && (at = memmem(at, (size_t)(limit - at), pattern.at, pattern.left));
              at++)
             found = matches(context, address + (uint64_t)(at - window));
@@ -110,7 +108,12 @@ const uint8_t *separator_payload(struct recording *recording, const struct pream
     size_t size = separator_size(preamble->size);
     uint8_t *recorded = xmalloc(size);
     image_read(recording->image, preamble->area, preamble->address, recorded, size, failure);
-    bool whole = separator_decode(&recording->image->guard, recorded, preamble->size, &recording->separator);
+    enum healing healing = AS_FOUND;
+    bool whole;
+    do
+        whole = separator_decode(&recording->image->guard, recorded, preamble->size, &recording->separator);
+    while (!whole &&
+           image_heal(recording->image, preamble->area, preamble->address, recorded, size, &healing, failure));
     free(recorded);
     recording->log->separators_read++;
     return whole ? recording->separator.data : NULL;

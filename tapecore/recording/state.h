@@ -16,6 +16,9 @@ struct recording {
     struct tape_notifier notifier;
     bool salvages; /* to save what a dying disk still gives, a directory that the host cannot read counts as damaged */
 
+    bool unpadded;
+    uint64_t c3_corrections;
+
     struct partition partitions[TAPE_MAX_PARTITIONS];
     struct data_set open;      /* its grid is NULL between data sets */
     struct tape_error failure; /* once it has a code, nothing more is written */
@@ -23,5 +26,8 @@ struct recording {
     struct cache *cache;
     struct buffer separator; /* the payload last read */
 };
+
+/* Moves the tape over a data set that starts at the head. */
+void recording_pass(struct recording *recording, const struct directory_entry *entry);
 
 #endif

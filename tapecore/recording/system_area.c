@@ -1,16 +1,22 @@
 #include "tapecore/recording/system_area.h"
 
+#include "tapecore/format/separator.h"
 #include "tapecore/recording/recorder.h"
 #include "tapecore/recording/state.h"
 
 struct directory_entry system_area_entry(const struct recording *recording)
 {
-    uint64_t sets = area_length(&recording->image->space.areas[SYSTEM_AREA]) / recording->code->shape.set_bytes;
-    return (struct directory_entry){.ccq_sets = (uint16_t)MIN(sets, UINT16_MAX)};
+    const struct shape *shape = &recording->code->shape;
+    uint64_t length = area_length(&recording->image->space.areas[SYSTEM_AREA]);
+    for (size_t size = 0; recording->image->c3 && size <= fid_size(TAPE_MAX_PARTITIONS) + shape->row_data;
+         size += shape->row_data)
+        if (form_of(shape, form_for(shape, size)).bytes + separator_size(CONDITIONS_BYTES) == length)
+            return (struct directory_entry){.form = (uint16_t)form_for(shape, size)};
+    return (struct directory_entry){.form = (uint16_t)MIN(length / shape->set_bytes, FORM_UNPADDED - 1)};
 }
 
 /* A FID that fits in the first row leaves the rest of its sub data set zero. Each C2 parity row is then a multiple of
- * that row, so any one of them shows whether the flag is zero. */
+ * that row, so any one of them shows whether the flag is zero. A tape that has C3 is declared by its servo. */
 static bool rows_show_write_once(const struct data_set_code *code, const uint8_t *grid, const struct tape_ccq *ccqs,
                                  size_t count, unsigned partitions)
 {
@@ -29,14 +35,16 @@ bool system_area_read(struct recording *recording, unsigned partitions, struct f
     struct directory_entry entry = system_area_entry(recording);
     struct playback playback = playback_of(recording->channels, SYSTEM_AREA, 0, &entry);
     struct tape_decoding decoding;
-    size_t count = (size_t)playback.sets * recording->code->type->channels;
+    size_t count = playback.form.sets * recording->code->type->channels;
     uint8_t *grid = xcalloc(recording->code->shape.grid_bytes + DATA_SET_SLACK, 1);
     struct tape_ccq *ccqs = xcalloc(count, sizeof *ccqs);
     play_back(recording->channels, 0, &playback, grid, &decoding, ccqs);
+    play_back_healed(recording->channels, &playback, grid, &decoding);
     bool whole = decoding.readable && fid_decode(cursor_over(grid, decoding.dsit.valid_bytes), fid) &&
                  fid->identity.type_code == recording->code->type->code;
     if (!whole)
-        fid->identity.write_once = rows_show_write_once(recording->code, grid, ccqs, count, partitions);
+        fid->identity.write_once =
+            !recording->image->c3 && rows_show_write_once(recording->code, grid, ccqs, count, partitions);
     free(ccqs);
     free(grid);
     image_excuse(recording->image, true, &playback.failure, NULL);

@@ -293,7 +293,9 @@ int writer_room_here(struct stream *stream, uint64_t wanted, uint64_t *room, str
     if (*room >= wanted || writer_at_end(stream))
         return 0;
     TRY(catalog_find(stream->recording, partition, BY_OBJECT, stream->position.object, &entry, &number, error));
-    uint64_t kept = number + (stream->position.object > 0), positions = stream->memory->partitions[partition].positions;
+    uint64_t saved = MIN(entry.saved_ccqs / stream->code->shape.ccqs, number);
+    uint64_t kept = number - saved + (stream->position.object > 0),
+             positions = stream->memory->partitions[partition].positions;
     *room = MAX(*room, (positions - MIN(kept, positions)) * (stream->code->shape.stream_bytes - OBJECT_HEADER_BYTES));
     return 0;
 }

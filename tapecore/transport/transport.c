@@ -49,14 +49,13 @@ double transport_m_per_s(const struct transport *transport)
     return rate / data_set_mb(transport) * transport->geometry->pitch_m;
 }
 
-/* Moves along the path over `count` data sets. */
-static void advance(struct transport *transport, uint64_t count, double stretch, double mb_per_s)
+/* Moves along the path by `count` positions, over `length` data sets' worth of tape. */
+static void advance(struct transport *transport, uint64_t count, double length, double mb_per_s)
 {
     struct tape_place from = geometry_place(transport->geometry, transport->log->position);
     transport->log->position += count;
     struct tape_place to = geometry_place(transport->geometry, transport->log->position);
     transport->log->wrap_turns += to.wrap - from.wrap;
-    double length = (double)count * stretch;
     pull(transport, length * transport->geometry->pitch_m,
          length * data_set_mb(transport) / mb_per_s + (to.wrap - from.wrap) * TURN_S +
              (to.band - from.band) * BAND_CHANGE_S);
@@ -81,7 +80,13 @@ void transport_seek(struct transport *transport, uint64_t position)
         transport->streaming = false;
     }
     if (position != transport->log->position)
-        advance(transport, position - transport->log->position, 1, geometry->type->max_mb_per_s);
+        advance(transport, position - transport->log->position, (double)(position - transport->log->position),
+                geometry->type->max_mb_per_s);
+}
+
+void transport_creep(struct transport *transport, double part, uint64_t steps)
+{
+    advance(transport, steps, part, transport->geometry->type->max_mb_per_s);
 }
 
 void transport_reposition(struct transport *transport)

@@ -30,6 +30,9 @@ void transport_seek(struct transport *transport, uint64_t position);
 /* Passes one data set, which is `stretch` times its nominal length and holds data compressed by `ratio`. */
 void transport_transfer(struct transport *transport, double stretch, double ratio);
 
+/* Passes a `part` of one, which ends `steps` positions on: 0 or 1. It is too little to stream. */
+void transport_creep(struct transport *transport, double part, uint64_t steps);
+
 /* Stops, backs up and is ready to go on from the same position. */
 void transport_reposition(struct transport *transport);
 

@@ -53,7 +53,7 @@ static void append_until(struct tape *tape, uint64_t data_sets)
         struct directory_entry *entry = directory_append(directory, directory->objects, directory->filemarks);
         entry->address = 1000 * number + 1;
         entry->write_pass = (uint32_t)number / 7;
-        entry->ccq_sets = 64 + number % 5;
+        entry->form = 64 + number % 5;
         entry->bias = (int16_t)(number % 9 - 4);
         tape->next_address = entry->address + 1;
         set_totals(directory);
@@ -102,7 +102,7 @@ static int64_t find(struct tape *tape, enum directory_key key, uint64_t value)
         return status;
     assert_int_equal(entry->address, 1000 * number + 1);
     assert_int_equal(entry->write_pass, number / 7);
-    assert_int_equal(entry->ccq_sets, 64 + number % 5);
+    assert_int_equal(entry->form, 64 + number % 5);
     assert_int_equal(entry->bias + 4, number % 9);
     return (int64_t)number;
 }

@@ -72,7 +72,10 @@ int rig_load(struct rig *rig)
 {
     rig_abandon(rig);
     rig->notices.size = 0;
-    return tape_load(&rig->disk->storage, &rig->options, &rig->drive, &rig->error);
+    int status = tape_load(&rig->disk->storage, &rig->options, &rig->drive, &rig->error);
+    if (!status)
+        tape_set_padding(rig->drive, !rig->unpadded);
+    return status;
 }
 
 int rig_unload(struct rig *rig)
@@ -101,7 +104,7 @@ void rig_format(struct rig *rig, struct tape_blank blank, unsigned partitions)
     model_free(&rig->model);
     disk_restart(rig->disk, DISK_KEEP_UNSYNCED);
     rig->disk->contents.size = 0;
-    OK(tape_create(&rig->disk->storage, &blank, &rig->error));
+    OK(tape_create_with_parity(&rig->disk->storage, &blank, rig->parity, rig->longest_hole, &rig->error));
     OK(rig_load(rig));
     if (!partitions)
         return;
@@ -218,6 +221,23 @@ void rig_check(struct rig *rig)
     }
 }
 
+struct tape_parity_status rig_parity(const struct rig *rig)
+{
+    struct tape_parity_status status;
+    tape_parity_status(rig->drive, &status);
+    return status;
+}
+
+void rig_check_parity(struct rig *rig)
+{
+    rig_reload(rig);
+    rig_verify(rig, false);
+    struct tape_parity_status status = rig_parity(rig);
+    assert_int_equal(status.percent, rig->parity);
+    assert_int_equal(status.groups_behind + status.damaged_groups + status.unprotected_bytes, 0);
+    assert_int_equal(status.margin_bytes, status.longest_hole);
+}
+
 int rig_damage(struct rig *rig, struct tape_damage damage)
 {
     rig_reload(rig);
@@ -243,8 +263,11 @@ void rig_ruin_data_set(struct rig *rig, unsigned partition, uint64_t number)
 
 void rig_ruin_headers(struct rig *rig)
 {
+    struct file_map map = {0};
+    file_map_set(&map, rig->parity,
+                 (unsigned)__builtin_ctzll(rig->longest_hole ? rig->longest_hole : TAPE_DEFAULT_HOLE));
     for (unsigned slot = 0; slot < IMAGE_SLOTS; slot++)
-        rig_punch(rig, slot * SLOT_BYTES + 8, 8 * KIB, true);
+        rig_punch(rig, file_offset(&map, slot * SLOT_BYTES) + 8, 8 * KIB, true);
 }
 
 void rig_ruin_memories(struct rig *rig)

@@ -7,6 +7,7 @@
 #include "tapecore/head.h"
 #include "tapecore/inspect.h"
 #include "tapecore/memory.h"
+#include "tapecore/parity.h"
 #include "tests/unit/support/disk.h"
 
 #include <errno.h>
@@ -35,6 +36,9 @@ struct rig {
     struct tape_drive *drive;
     struct tape_load_options options;
     struct tape_head head; /* goes into each load, and comes out of each unload */
+    unsigned parity;       /* this and the next go into each format */
+    uint64_t longest_hole;
+    bool unpadded; /* goes into each load */
     struct tape_error error;
     struct buffer notices;
 
@@ -89,6 +93,9 @@ uint64_t rig_unreadable(struct rig *rig);
 /* The tape holds the model, no more and no less. */
 void rig_check(struct rig *rig);
 
+/* Unloads and loads, and C3 then covers every byte and agrees with it. */
+void rig_check_parity(struct rig *rig);
+
 /* Unloads, and loads again once the damage is done. */
 int rig_damage(struct rig *rig, struct tape_damage damage);
 
@@ -106,6 +113,7 @@ struct tape_cartridge_status rig_status(const struct rig *rig);
 struct tape_partition_status rig_partition(const struct rig *rig, unsigned partition);
 struct tape_data_set rig_data_set(struct rig *rig, unsigned partition, uint64_t number);
 struct tape_health rig_verify(struct rig *rig, bool repair);
+struct tape_parity_status rig_parity(const struct rig *rig);
 bool rig_alerted(const struct rig *rig, enum tape_alert alert);
 bool rig_noticed(struct rig *rig, const char *words);
 bool rig_image_is(const struct rig *rig, const struct disk *disk);

@@ -60,6 +60,7 @@ static unsigned check_recovery(struct rig *rig, const struct model *states, unsi
     }
     model_copy(&rig->model, &states[number]);
     rig_check(rig);
+    assert_int_equal(rig_parity(rig).corrections, 0);
     assert_int_equal(rig_log(rig).directory_scans + rig_log(rig).c1_corrections + rig_log(rig).c2_corrections, 0);
     return number;
 }
@@ -109,6 +110,47 @@ static void a_sync_is_atomic_wherever_power_fails_and_so_is_the_next(void **stat
             OK(rig_load(rig));
             unsigned reached = run_until_cut(rig, states, 0, cut, seed);
             run_until_cut(rig, states, reached, mix64(seed + cut) % 12, seed + 2);
+        }
+    }
+    disk_free(start);
+    free_states(states);
+}
+
+/* A hole in what a crash left gives the right bytes or an error. Once it is closed, the hole heals. */
+static void expect_no_stale_parity(struct rig *rig, uint64_t seed)
+{
+    struct disk *left = disk_copy(rig->disk);
+    uint64_t first = tape_parity_offset(rig->drive, 0) + rig_parity(rig).parity_bytes + 512 * KIB;
+    for (int closed = 0; closed < 2; closed++) {
+        rig_restore(rig, left);
+        if (closed) {
+            OK(rig_load(rig));
+            rig_check_parity(rig);
+        }
+        rig_punch(rig, first + mix64(seed) % (rig->disk->contents.size - first), rig->longest_hole, seed % 2);
+        OK(rig_load(rig));
+        assert_true(rig_unreadable(rig) == 0 || !closed);
+    }
+    disk_free(left);
+}
+
+static void no_power_cut_leaves_parity_that_is_believed_and_wrong(void **state)
+{
+    struct rig *rig = *state;
+    struct model states[COMMITS + 1] = {0};
+    uint64_t operations;
+    rig->parity = 25;
+    rig->longest_hole = TAPE_MIN_HOLE;
+    struct disk *start = rehearse(rig, states, &operations);
+    for (uint64_t cut = 0; cut <= operations; cut++) {
+        for (uint64_t round = 1; round < 3; round++) {
+            uint64_t seed = round == DISK_KEEP_UNSYNCED ? round : cut + round;
+            rig_restore(rig, start);
+            OK(rig_load(rig));
+            unsigned reached = run_until_cut(rig, states, 0, cut, seed);
+            if (cut % 2)
+                run_until_cut(rig, states, reached, mix64(seed + cut) % 40, seed + 2);
+            expect_no_stale_parity(rig, cut * 3 + round);
         }
     }
     disk_free(start);
@@ -221,6 +263,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         RIG_TEST(a_sync_is_atomic_wherever_power_fails_and_so_is_the_next),
+        RIG_TEST(no_power_cut_leaves_parity_that_is_believed_and_wrong),
         RIG_TEST(a_power_cut_after_a_killed_writer_loses_no_commit),
         RIG_TEST(a_failed_host_write_reaches_the_caller_and_spoils_no_commit),
         RIG_TEST(shrinking_the_image_is_safe_wherever_power_fails),

@@ -136,7 +136,9 @@ static void sync_or_leave(struct session *session)
         return;
     }
     assert_int_equal(rig_log(rig).directory_scans, 0);
-    if (choice == 1)
+    if (choice == 1 && rig->parity)
+        rig_check_parity(rig);
+    else if (choice == 1)
         rig_reload(rig);
     else
         OK(rig_sync(rig));
@@ -156,7 +158,7 @@ static void run_session(struct rig *rig, struct tape_blank blank, unsigned steps
         commands[below(&session, COUNT_OF(commands))](&session);
     model_free(&session.synced);
     rig_check(rig);
-    rig_reload(rig);
+    rig_check_parity(rig);
     struct tape_health health = rig_verify(rig, false);
     assert_int_equal(health.corrected_data_sets + health.lost_data_sets + health.corrected_separators +
                          health.lost_separators + health.damaged_headers + health.damaged_memories,
@@ -184,6 +186,19 @@ static void every_type_modulation_and_compression_follows_the_model(void **state
 static void a_long_session_follows_the_model(void **state)
 {
     run_session(*state, (struct tape_blank){.memory_bytes = TAPE_MIN_MEMORY}, 2000);
+}
+
+static void a_cartridge_with_c3_follows_the_model_and_its_parity_stays_true(void **state)
+{
+    struct rig *rig = *state;
+    rig->parity = 20;
+    rig->longest_hole = 128 * KIB;
+    for (size_t i = 0; tape_type_at(i); i++) {
+        rig->unpadded = i % 2;
+        struct tape_blank blank = {.type = tape_type_at(i), .modulation = (enum tape_modulation)(i / 2 % 2)};
+        if (!blank.type->cleaning)
+            run_session(rig, blank, blank.type->channels == 8 ? 600 : 100);
+    }
 }
 
 static void records_of_the_least_and_greatest_size_come_back(void **state)
@@ -236,6 +251,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         RIG_TEST(every_type_modulation_and_compression_follows_the_model),
         RIG_TEST(a_long_session_follows_the_model),
+        RIG_TEST(a_cartridge_with_c3_follows_the_model_and_its_parity_stays_true),
         RIG_TEST(records_of_the_least_and_greatest_size_come_back),
         RIG_TEST(a_record_may_end_anywhere_near_the_end_of_a_data_set),
         RIG_TEST(overwriting_in_the_open_data_set_keeps_those_before_it),
