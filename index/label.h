@@ -16,6 +16,7 @@ struct label {
     char partition, index_partition, data_partition;
     uint32_t block_size;
     bool compression;
+    char serial[7]; /* from the VOL1 record, and not in the XML; spaces if the volume has none */
 };
 
 void vol1_encode(const char *serial, struct buffer *to);

@@ -19,9 +19,10 @@ int label_read(struct tape_drive *drive, unsigned partition, struct label *label
         tape_locate(drive, partition, 2, error))
         return no_volume(error);
     TRY(tape_read(drive, &object, error));
-    return label_decode(cursor_over(object.data, object.size), label, error)
-               ? FAIL_WITHIN(error, "the label of partition %u", partition)
-               : 0;
+    if (label_decode(cursor_over(object.data, object.size), label, error))
+        return FAIL_WITHIN(error, "the label of partition %u", partition);
+    memcpy(label->serial, serial, sizeof label->serial);
+    return 0;
 }
 
 /* Both partitions start with the label, so the second answers when the first is damaged. */
@@ -88,7 +89,7 @@ int label_write(const struct layout *layout, enum role role, struct label label,
     struct buffer record = {0};
     tape_cartridge_status(layout->drive, &cartridge);
     TRY(tape_locate(layout->drive, layout->numbers[role], 0, error));
-    vol1_encode(cartridge.serial, &record);
+    vol1_encode(*label.serial ? label.serial : cartridge.serial, &record);
     TRY(write_file(layout->drive, &record, error));
     memcpy(label.uuid, layout->uuid, sizeof label.uuid);
     label.block_size = layout->block_size;

@@ -40,7 +40,7 @@ int layout_read(struct tape_drive *drive, const struct tape_notifier *notifier, 
 
 int label_read(struct tape_drive *drive, unsigned partition, struct label *label, struct tape_error *error);
 
-/* Starts the partition anew. */
+/* Starts the partition anew. A label whose serial number is empty gets the cartridge's. */
 int label_write(const struct layout *layout, enum role role, struct label label, struct tape_error *error);
 
 int layout_position(const struct layout *layout, struct location location, struct tape_position *position,

@@ -21,10 +21,10 @@
     X(indexVersion) X(indexCreator) X(indexGeneration) X(indexTime) X(indexLocation) X(indexPrevious) \
     X(policyExists) X(policyAllowUpdate) X(policyMaxFileSize) \
     X(softwareProduct) X(softwareVendor) X(softwareVersion) X(softwareFormatSpec)
-#define OF_LABEL(X) X(labelVersion) X(labelCreator) X(volumeFormatTime) X(volumeCompression)
+#define OF_LABEL(X) X(labelVersion) X(labelCreator) X(volumeSerial) X(volumeFormatTime) X(volumeCompression)
 #define OF_MEMORY(X) X(mamBarcode) X(mamApplicationVendor) X(mamApplicationVersion) X(mamApplicationFormatVersion)
 #define OF_MEDIUM(X) \
-    X(volumeSerial) X(mediaLoads) X(mediaDatasetsRead) X(mediaDatasetsWritten) X(mediaMBRead) X(mediaMBWritten) \
+    X(mediaLoads) X(mediaDatasetsRead) X(mediaDatasetsWritten) X(mediaMBRead) X(mediaMBWritten) \
     X(mediaRecoveredReadErrors) X(mediaRecoveredWriteErrors) X(mediaPermanentReadErrors) X(mediaPermanentWriteErrors) \
     X(mediaStorageAlert) X(mediaEncrypted) X(driveEncryptionState) X(driveEncryptionMethod) \
     X(mediaIndexPartitionTotalCapacity) X(mediaDataPartitionTotalCapacity) \
@@ -161,6 +161,11 @@ static int get_of_label(const struct volume *volume, enum attribute attribute, s
     if (status && status != -TAPE_HOST_FAILURE)
         status = label_read(volume->layout.drive, 1, &label, error);
     TRY(only_host_failure(status));
+    if (attribute == LTFS_volumeSerial) {
+        struct tape_cartridge_status cartridge;
+        tape_cartridge_status(volume->layout.drive, &cartridge);
+        return give_text(value, status || label.serial[0] <= ' ' ? cartridge.serial : label.serial);
+    }
     if (status)
         return FAIL(error, EIO, "both labels are damaged");
     if (attribute == LTFS_volumeCompression)
@@ -195,8 +200,6 @@ static int get_of_medium(struct volume *volume, enum attribute attribute, struct
     for (unsigned flag = 0; flag < 64; flag++)
         alerts |= (log.alerts >> flag & 1) << (63 - flag);
     switch (attribute) {
-    case LTFS_volumeSerial:
-        return give_text(value, cartridge.serial);
     case LTFS_mediaStorageAlert:
         put_format(value, "0x%016jx", (uintmax_t)alerts);
         return 0;

@@ -80,7 +80,9 @@ void medium_describe(struct volume *volume)
     put_text_attribute(volume, MAM_APPLICATION, ASCII, "LTFS reelfs", 32);
     put_text_attribute(volume, MAM_VERSION, ASCII, REELFS_VERSION, 8);
     put_text_attribute(volume, MAM_TEXT_LABEL, TEXT, volume->tree.header.name, 160);
-    put_text_attribute(volume, MAM_BARCODE, ASCII, cartridge.serial, 32);
+    /* One that a host or a user has set is on the cartridge's shell, for all that we know. */
+    if (!tape_read_cell(volume->layout.drive, &(struct tape_cell){.kind = TAPE_CELL_ATTRIBUTE, .id = MAM_BARCODE}))
+        put_text_attribute(volume, MAM_BARCODE, ASCII, cartridge.serial, 32);
     put_text_attribute(volume, MAM_FORMAT_VERSION, ASCII, LTFS_VERSION, 16);
 }
 

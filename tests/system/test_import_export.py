@@ -46,6 +46,17 @@ class Import(InterchangeCase):
         (self.mount() / "g").write_bytes(b"more")
         self.assertEqual([(self.remount() / name).read_bytes() for name in "fg"], [b"hello", b"more"])
 
+    def test_volume_keeps_its_serial_number_and_barcode_on_a_cartridge_with_another(self):
+        tape = small_tape()
+        tape.partitions["a"] = [b"no label"]
+        self.reelfs("import", tape.save(self.dir / "tape"), self.image, "--serial", "OTHER1")
+        self.reelfs("cm", self.image, "--attribute", "barcode=HAND01L2")
+        self.reelfs("check", "--repair", self.image, status=1)
+        self.assertEqual([get(self.mount("ro"), "volumeSerial"), get(self.mnt, "mamBarcode").strip()], ["HAND01", "HAND01L2"])
+        self.unmount()
+        files = tape_files(self.export())
+        self.assertEqual(files["0_0_R"], files["1_0_R"])
+
     def test_partition_without_an_end_of_data_ends_with_its_last_file(self):
         source = small_tape().save(self.dir / "tape")
         whole = tape_files(source)
