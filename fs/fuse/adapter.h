@@ -52,7 +52,6 @@ struct session {
     enum wait wait;
 
     struct held_reply *held;
-    struct uid_map refused; /* files whose cached pages may have bytes that were refused */
     struct uid_map unread;  /* new files whose only handle is for writing */
     struct invalidator *invalidator;
 };

@@ -80,8 +80,7 @@ static void on_readlink(fuse_req_t request, fuse_ino_t uid)
 void open_handle(struct session *session, uint64_t uid, bool is_new, struct fuse_file_info *file)
 {
     int access = file->flags & O_ACCMODE;
-    file->keep_cache = !uid_map_get(&session->refused, uid);
-    uid_map_set(&session->refused, uid, false);
+    file->keep_cache = !invalidator_is_busy(session->invalidator, uid);
     uid_map_set(&session->unread, uid, is_new && access == O_WRONLY);
     /* O_SYNC has the bit of O_DSYNC. */
     file->fh = (access != O_RDONLY ? WRITES : 0) | (file->flags & O_DSYNC ? SYNCHRONOUS : 0);
@@ -127,13 +126,12 @@ static void on_read(fuse_req_t request, fuse_ino_t uid, size_t size, off_t offse
 }
 
 /* The kernel put the bytes in its cache before it asked. It keeps those that it was writing back, and those in pages
- * that are mapped. The next open drops them before it returns; for what is open already, the invalidator does. */
+ * that are mapped. The invalidator drops them; an open that comes sooner does so itself. */
 static void refuse_write(fuse_req_t request, uint64_t uid, uint64_t offset, size_t size, int status)
 {
     struct session *session = session_of(request);
     reply_status(request, status);
-    uid_map_set(&session->refused, uid, true);
-    invalidator_drop(session->invalidator, uid, offset, offset + size);
+    invalidator_drop(session->invalidator, uid, offset, size);
 }
 
 /* A file that is being copied in would push everything else out of the kernel's cache. Only one that nobody can be
@@ -142,7 +140,7 @@ static void drop_behind(struct session *session, uint64_t uid, uint64_t offset, 
 {
     uint64_t window = (offset + size) / DROP_BEHIND_BYTES;
     if (window > offset / DROP_BEHIND_BYTES && uid_map_get(&session->unread, uid))
-        invalidator_drop(session->invalidator, uid, (window - 1) * DROP_BEHIND_BYTES, window * DROP_BEHIND_BYTES);
+        invalidator_drop(session->invalidator, uid, (window - 1) * DROP_BEHIND_BYTES, DROP_BEHIND_BYTES);
 }
 
 /* The kernel follows a synchronous write with an fsync, whether the descriptor, the call or the mount made it so. */

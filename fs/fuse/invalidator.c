@@ -6,7 +6,8 @@
 #include <signal.h>
 
 struct range {
-    uint64_t uid, start, end;
+    struct range *next;
+    uint64_t uid, offset, size;
 };
 
 struct invalidator {
@@ -16,33 +17,30 @@ struct invalidator {
 
     pthread_mutex_t lock; /* over the rest */
     pthread_cond_t wake;
-    struct range *waiting;
-    size_t waiting_count;
-    bool busy, ending;
+    struct range *first, **end;
+    bool ending;
 };
 
-static void drop_waiting(struct invalidator *invalidator)
+/* A range stays in the queue until it is dropped. */
+static void drop_first(struct invalidator *invalidator)
 {
-    struct range *ranges = invalidator->waiting;
-    size_t count = invalidator->waiting_count;
-    invalidator->waiting = NULL;
-    invalidator->waiting_count = 0;
+    struct range *range = invalidator->first;
     pthread_mutex_unlock(&invalidator->lock);
-    for (size_t i = 0; i < count; i++)
-        fuse_lowlevel_notify_inval_inode(invalidator->fuse, ranges[i].uid, (off_t)ranges[i].start,
-                                         (off_t)(ranges[i].end - ranges[i].start));
-    free(ranges);
+    fuse_lowlevel_notify_inval_inode(invalidator->fuse, range->uid, (off_t)range->offset, (off_t)range->size);
     pthread_mutex_lock(&invalidator->lock);
-    invalidator->busy = invalidator->waiting_count > 0;
+    invalidator->first = range->next;
+    if (!range->next)
+        invalidator->end = &invalidator->first;
+    free(range);
 }
 
 static void *work(void *context)
 {
     struct invalidator *invalidator = context;
     pthread_mutex_lock(&invalidator->lock);
-    while (!invalidator->ending) {
-        if (invalidator->waiting_count)
-            drop_waiting(invalidator);
+    while (invalidator->first || !invalidator->ending) {
+        if (invalidator->first)
+            drop_first(invalidator);
         else
             pthread_cond_wait(&invalidator->wake, &invalidator->lock);
     }
@@ -54,6 +52,7 @@ struct invalidator *invalidator_create(struct fuse_session *fuse)
 {
     struct invalidator *invalidator = xcalloc(1, sizeof *invalidator);
     invalidator->fuse = fuse;
+    invalidator->end = &invalidator->first;
     pthread_mutex_init(&invalidator->lock, NULL);
     pthread_cond_init(&invalidator->wake, NULL);
 
@@ -69,19 +68,23 @@ struct invalidator *invalidator_create(struct fuse_session *fuse)
     return NULL;
 }
 
-void invalidator_drop(struct invalidator *invalidator, uint64_t uid, uint64_t start, uint64_t end)
+void invalidator_drop(struct invalidator *invalidator, uint64_t uid, uint64_t offset, uint64_t size)
 {
+    struct range *range = xmalloc(sizeof *range);
+    *range = (struct range){.uid = uid, .offset = offset, .size = size};
     pthread_mutex_lock(&invalidator->lock);
-    *ARRAY_PUSH(invalidator->waiting, invalidator->waiting_count) = (struct range){uid, start, end};
-    invalidator->busy = true;
+    *invalidator->end = range;
+    invalidator->end = &range->next;
     pthread_mutex_unlock(&invalidator->lock);
     pthread_cond_signal(&invalidator->wake);
 }
 
-bool invalidator_is_busy(struct invalidator *invalidator)
+bool invalidator_is_busy(struct invalidator *invalidator, uint64_t uid)
 {
+    bool busy = false;
     pthread_mutex_lock(&invalidator->lock);
-    bool busy = invalidator->busy;
+    for (const struct range *range = invalidator->first; range && !busy; range = range->next)
+        busy = !uid || range->uid == uid;
     pthread_mutex_unlock(&invalidator->lock);
     return busy;
 }
@@ -98,6 +101,5 @@ void invalidator_free(struct invalidator *invalidator)
         pthread_join(invalidator->thread, NULL);
     pthread_cond_destroy(&invalidator->wake);
     pthread_mutex_destroy(&invalidator->lock);
-    free(invalidator->waiting);
     free(invalidator);
 }

@@ -12,11 +12,11 @@ struct invalidator;
 /* NULL if no thread can be started. */
 struct invalidator *invalidator_create(struct fuse_session *fuse);
 
-/* Returns at once. The bytes from `start` up to `end` also leave every mapping of the file. */
-void invalidator_drop(struct invalidator *invalidator, uint64_t uid, uint64_t start, uint64_t end);
+/* Returns at once. The bytes also leave every mapping of the file. */
+void invalidator_drop(struct invalidator *invalidator, uint64_t uid, uint64_t offset, uint64_t size);
 
-/* While it is true, requests must be served. */
-bool invalidator_is_busy(struct invalidator *invalidator);
+/* Whether it has yet to drop pages of this file, or given 0, of any. Meanwhile requests must be served. */
+bool invalidator_is_busy(struct invalidator *invalidator, uint64_t uid);
 
 /* Waits for the thread. Takes NULL. */
 void invalidator_free(struct invalidator *invalidator);

@@ -16,8 +16,8 @@ struct pacer {
 /* Queues the work that the drive has done since the last call behind what it had, and gives its real seconds. */
 double pacer_charge(struct pacer *pacer);
 
-/* The same for work that is not on the drive's clock. */
-double pacer_add(struct pacer *pacer, double emulated_s);
+/* Call it just before tape_unload, after which there is no clock to read. It winds the tape back. */
+void pacer_charge_unload(struct pacer *pacer);
 
 /* Sleeps until the drive is idle, or takes one of these blocked signals. */
 void pacer_wait(const struct pacer *pacer, const sigset_t *stops);

@@ -206,7 +206,7 @@ void session_serve(struct session *session)
      * request. */
     fuse_session_reset(session->fuse);
     send_due_replies(session, INFINITY);
-    while (invalidator_is_busy(session->invalidator) && serve_waiting(session, &request) >= 0) {
+    while (invalidator_is_busy(session->invalidator, 0) && serve_waiting(session, &request) >= 0) {
         send_due_replies(session, INFINITY);
         await_request(session, 0.001);
     }
@@ -222,7 +222,6 @@ void session_end(struct session *session)
         fuse_session_destroy(session->fuse);
     }
     superblock_close(&session->superblock);
-    uid_map_free(&session->refused);
     uid_map_free(&session->unread);
     uid_map_free(&session->generations);
     free_listings(session);

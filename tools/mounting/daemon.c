@@ -2,7 +2,6 @@
 
 #include "fs/volume/room.h"
 #include "tapecore/base/fail.h"
-#include "tapecore/status.h"
 #include "tools/cli/output.h"
 #include "tools/device/drive_file.h"
 #include "tools/device/shared_drive.h"
@@ -147,10 +146,8 @@ static int finish(struct daemon *daemon, struct tape_error *error)
     struct tape_error later;
     if (status && !tape_writable(daemon->cartridge.drive, 0, &later))
         return status;
-    struct tape_cartridge_status cartridge;
-    tape_cartridge_status(daemon->cartridge.drive, &cartridge);
-    pacer_charge(&daemon->pacer);
-    pacer_add(&daemon->pacer, cartridge.type->unload_s);
+    if (daemon->pacer.pace > 0)
+        pacer_charge_unload(&daemon->pacer);
     int unloading = tape_unload(daemon->cartridge.drive, &daemon->head, status ? &later : error);
     daemon->cartridge.drive = NULL;
     if (save_head(daemon, HEAD_BY_DRIVE, &later))
