@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import itertools
 import mmap
 import os
 import random
@@ -180,7 +181,7 @@ class Adversity(RandomCase):
 
     def step(self, dice, paths):
         operation, written = choose(dice, paths, may_be_refused=True)
-        if dice.random() < 0.2:
+        if dice.random() < 0.4:
             self.failing.touch()
         found = outcome(operation, self.tree)
         self.failing.unlink(missing_ok=True)
@@ -194,7 +195,7 @@ class Adversity(RandomCase):
     def cycle(self, dice, paths):
         done = threading.Event()
         with ThreadPoolExecutor() as pool:
-            readers = [pool.submit(self.read_until, done, dice.random(), paths or NAMES) for _ in range(2)]
+            readers = [pool.submit(self.read_until, done, dice.random(), paths + NAMES) for _ in range(2)]
             try:
                 for _ in range(80):
                     self.step(dice, paths)
@@ -209,19 +210,22 @@ class Adversity(RandomCase):
         self.refusals = set()
         for seed in SEEDS:
             self.start(seed, "--capacity", "64M", "--modulation", "none")
-            (self.mount(env=host) / "steady").write_bytes(self.steady)
+            (self.mount() / "steady").write_bytes(self.steady)
             self.tree.mkdir()
+            for root, name in itertools.product((self.tree, self.plain), NAMES[2:]):
+                (root / name).write_bytes(self.steady[:MIB])
             with open(self.mnt / "ballast", "wb") as ballast:
-                for _ in range(os.statvfs(self.mnt).f_bavail * os.statvfs(self.mnt).f_frsize // MIB - 16):
+                for _ in range(os.statvfs(self.mnt).f_bavail * os.statvfs(self.mnt).f_frsize // MIB - 10):
                     ballast.write(self.steady[:MIB])
-            dice, before = random.Random(seed), {}
-            for cycle in range(5):
+            dice, before = random.Random(seed), NAMES
+            for cycle in range(4):
+                self.unmount()
+                self.mount(env=host)
                 self.cycle(dice, list(before))
                 self.assertEqual(snapshot(self.tree, times=False), snapshot(self.plain, times=False), (seed, cycle))
                 before = snapshot(self.tree)
                 self.unmount(status=int("through a mapping" in self.log()))
-                self.mount(env=host)
-                self.assertEqual(snapshot(self.tree), before, (seed, cycle))
+                self.assertEqual(snapshot(self.mount("ro") / "tree"), before, (seed, cycle))
             self.unmount()
             self.reelfs("check", self.image)
         self.assertLessEqual({"ENOSPC", "EIO"}, self.refusals)
