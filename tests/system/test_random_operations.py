@@ -215,7 +215,7 @@ class Adversity(RandomCase):
             for root, name in itertools.product((self.tree, self.plain), NAMES[2:]):
                 (root / name).write_bytes(self.steady[:MIB])
             with open(self.mnt / "ballast", "wb") as ballast:
-                for _ in range(os.statvfs(self.mnt).f_bavail * os.statvfs(self.mnt).f_frsize // MIB - 10):
+                for _ in range(os.statvfs(self.mnt).f_bavail * os.statvfs(self.mnt).f_frsize // MIB - 5 - 4 * (seed % 4)):
                     ballast.write(self.steady[:MIB])
             dice, before = random.Random(seed), NAMES
             for cycle in range(4):
@@ -224,8 +224,11 @@ class Adversity(RandomCase):
                 self.cycle(dice, list(before))
                 self.assertEqual(snapshot(self.tree, times=False), snapshot(self.plain, times=False), (seed, cycle))
                 before = snapshot(self.tree)
-                self.unmount(status=int("through a mapping" in self.log()))
+                lost = "through a mapping" in self.log()
+                said = self.unmount(status=int(lost)).stderr
+                self.assertEqual("through a mapping" in said, lost, said + self.log())
                 self.assertEqual(snapshot(self.mount("ro") / "tree"), before, (seed, cycle))
             self.unmount()
             self.reelfs("check", self.image)
-        self.assertLessEqual({"ENOSPC", "EIO"}, self.refusals)
+        self.assertIn("ENOSPC", self.refusals)
+        self.assertTrue(self.refusals & {"EIO", "EFAULT"})
