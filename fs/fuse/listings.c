@@ -63,9 +63,15 @@ static bool add(struct batch *batch, const char *name, const struct fuse_entry_p
     return size <= room;
 }
 
+/* A program may seek anywhere. An offset within a name stands for the whole of it. */
 static const char *name_before(struct listing *listing, size_t offset)
 {
-    return offset > DOTS && offset - DOTS <= listing->names.size ? buffer_text(&listing->names) + (offset - DOTS) : "";
+    if (offset <= DOTS || offset - DOTS > listing->names.size)
+        return "";
+    const char *name = buffer_text(&listing->names) + (offset - DOTS);
+    while (name[-1])
+        name--;
+    return name;
 }
 
 /* An offset holds for as long as the handle does: a return to the start may be a seekdir(3), with more to follow. */

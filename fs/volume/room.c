@@ -6,6 +6,7 @@
 #include "tapecore/base/fail.h"
 #include "tapecore/inspect.h"
 #include "tapecore/memory.h"
+#include "tapecore/status.h"
 
 /* In data sets, because every commit pads one. */
 #define DATA_MARGIN 4
@@ -110,6 +111,18 @@ static int check_lock(const struct volume *volume, struct tape_error *error)
                                 : "the volume is locked for good");
 }
 
+/* The drive needs the end of its tape directory before it can append. If the host failed that read in the midst of a
+ * write or a commit, all that was accepted since the last commit would be lost. */
+static int load_end_of_tape(struct volume *volume, struct tape_error *error)
+{
+    struct tape_drive *drive = volume->layout.drive;
+    unsigned number = volume->layout.numbers[DATA_PARTITION];
+    struct tape_partition_status partition;
+    tape_partition_status(drive, number, &partition);
+    struct tape_position last = {number, partition.objects - 1};
+    return only_host_failure(tape_data_set_of(drive, last, &(struct tape_data_set){0}, error));
+}
+
 static int check_condition(struct volume *volume, struct tape_error *error)
 {
     TRY(volume_check_state(volume, error));
@@ -119,7 +132,8 @@ static int check_condition(struct volume *volume, struct tape_error *error)
         return FAIL(error, EROFS, "the volume has used its last generation number");
     /* The caller has looked things up to decide on the change, and a page that was not read looks empty. */
     TRY(store_check(&volume->tree.store, error));
-    return tape_writable(volume->layout.drive, volume->layout.numbers[DATA_PARTITION], error);
+    TRY(tape_writable(volume->layout.drive, volume->layout.numbers[DATA_PARTITION], error));
+    return volume->uncommitted ? 0 : load_end_of_tape(volume, error);
 }
 
 int volume_check_changeable(struct volume *volume, struct tape_error *error)

@@ -105,6 +105,22 @@ class HostFailure(VolumeCase):
         self.unmount()
         self.assert_complete()
 
+    def test_a_change_is_refused_if_the_host_could_fail_its_commit(self):
+        self.format()
+        self.store({"old": b"old"})
+        failing = self.dir / "failing"
+        self.assertEqual(os.listdir(self.mount(env=failing_reads(0, 1 << 40, while_exists=failing))), ["old"])
+        failing.touch()
+        self.assert_fails(errno.EIO, (self.mnt / "early").touch)
+        failing.unlink()
+        (self.mnt / "new").touch()
+        failing.touch()
+        (self.mnt / "new").write_bytes(noise(MIB))
+        fsync(self.mnt)
+        failing.unlink()
+        self.unmount()
+        self.assert_holds({"old": b"old", "new": noise(MIB)})
+
 
 class FileHandles(VolumeCase):
     def setUp(self):

@@ -111,6 +111,11 @@ class Mount(NamespaceCase):
         self.inside("umount", self.mnt, status=32)
         self.assertEqual(self.mounts(), [])
 
+    def test_umount_of_a_bind_mount_says_nothing_and_leaves_the_other(self):
+        self.inside("sh", "-ec", "mkdir bound; mount -t reelfs a.tape mnt; mount --bind mnt bound")
+        self.assertEqual(self.inside("umount.fuse.reelfs", "bound").stderr, "")
+        self.inside("touch", "mnt/file")
+
     def test_umount_clears_a_dead_mount(self):
         self.inside("mount", "-t", "reelfs", self.image, self.mnt)
         os.kill(self.daemon(), signal.SIGKILL)

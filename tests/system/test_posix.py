@@ -5,6 +5,7 @@ import errno
 import mmap
 import os
 import stat
+import struct
 import sys
 import threading
 import unittest
@@ -244,6 +245,8 @@ class Names(Mounted):
         entry_at(0)
         for place in reversed(names):
             self.assertEqual(entry_at(place)[0], names[place])
+        last, before_last = sorted(names)[:-3:-1]
+        self.assertEqual({entry_at(place)[0] for place in range(before_last, last)}, {names[before_last]})
 
     def test_directories_nest_past_the_length_of_a_path(self):
         def descend(create):
@@ -333,6 +336,22 @@ class Permissions(Mounted):
         self.file.chmod(0o4777)
         self.as_nobody("echo x >> file")
         self.assertEqual(stat.S_IMODE(self.file.stat().st_mode), 0o777)
+
+    def test_each_change_of_data_or_owner_clears_set_id_bits_and_capabilities(self):
+        path, raw_sockets = self.mnt / "file", struct.pack("<5I", 0x02000000, 1 << 13, 0, 0, 0)
+        for script, by_root in [("echo >>file", 0o6777), ("truncate -s 1 file", 0o6777), ("fallocate -l 9 file", 0o6777),
+                                ("chgrp nogroup file", 0o777), ("chown '' file", 0o777)]:
+            for user, mode in (0, by_root), (NOBODY, 0o777):
+                with self.subTest(script, user=user):
+                    path.write_bytes(b"data")
+                    os.chown(path, NOBODY, NOBODY)
+                    path.chmod(0o6777)
+                    self.command("sh", "-c", script, cwd=self.mnt, user=user, group=NOBODY)
+                    self.assertEqual(oct(stat.S_IMODE(path.stat().st_mode)), oct(mode))
+            path.write_bytes(b"data")
+            os.setxattr(path, "security.capability", raw_sockets)
+            self.command("sh", "-c", script, cwd=self.mnt)
+            self.assertEqual(os.listxattr(path), [], script)
 
     def test_a_write_clears_set_user_id_that_was_set_after_the_open(self):
         self.mnt.chmod(0o777)

@@ -44,8 +44,8 @@ extern const struct command mt_command;
 extern const struct command rmt_command;
 extern const struct command rsh_command;
 
-/* What `reelfs unmount` does; gives the exit status. */
-int unmount_path(const char *path, bool lazy);
+/* What `reelfs unmount` does; gives the exit status. If `quiet`, a bind mount that stays is not mentioned. */
+int unmount_path(const char *path, bool lazy, bool quiet);
 
 /* All of them in the order of the help, and then NULL. */
 extern const struct command *const commands[];

@@ -30,6 +30,7 @@ const struct command mount_command = {
                "  allow_other                let other users in, as the files' permissions allow\n"
                "  suid, dev                  honour set-user-ID bits and device nodes\n"
                "  trust                      both of those\n"
+               "  sync, dirsync              commit each change, or each change of a name, before it returns\n"
                "  sync_type=TYPE             when else to write an XML index: time@MINUTES, close, unmount (default)\n"
                "  drive=FILE                 a drive with faults; see 'reelfs drive'\n"
                "  timing=off|real|FACTOR     make programs wait for the emulated tape\n"

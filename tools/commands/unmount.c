@@ -59,6 +59,7 @@ static int open_presence(const char *directory)
 struct departure {
     char *directory;
     const char *image;
+    bool quiet;
     int connection, presence; /* each may be -1 */
     bool asked;               /* the daemon wrote the index before the mount was detached, with this outcome: */
     struct control_outcome outcome;
@@ -74,7 +75,7 @@ static bool is_mounted_elsewhere(const struct departure *departure)
 {
     char *elsewhere = mount_point_of(departure->image);
     bool here = elsewhere && !is_dead(elsewhere), beyond = !here && departure->asked && is_present(departure);
-    if (here)
+    if (here && !departure->quiet)
         say("%s is still mounted at %s", departure->image, elsewhere);
     if (beyond)
         say("%s is still mounted in another mount namespace", departure->image);
@@ -121,9 +122,10 @@ static int depart(struct departure *departure, struct tape_error *error)
     return error_status(error);
 }
 
-static int unmount(char *directory, const char *image, bool lazy, struct tape_error *error)
+static int unmount(char *directory, const char *image, bool lazy, bool quiet, struct tape_error *error)
 {
-    struct departure departure = {.directory = directory, .image = image, .connection = -1, .presence = -1};
+    struct departure departure = {
+        .directory = directory, .image = image, .quiet = quiet, .connection = -1, .presence = -1};
     bool dead = is_dead(directory);
     if (dead || lazy) {
         TRY(detach(directory, lazy, error));
@@ -142,7 +144,7 @@ static int unmount(char *directory, const char *image, bool lazy, struct tape_er
     return status;
 }
 
-int unmount_path(const char *path, bool lazy)
+int unmount_path(const char *path, bool lazy, bool quiet)
 {
     char *directory = resolve_mount_point(path), *image = directory ? image_mounted_at(directory) : NULL;
     if (directory && !image && (image = mount_point_of(directory))) {
@@ -152,7 +154,7 @@ int unmount_path(const char *path, bool lazy)
         directory = swap;
     }
     struct tape_error error;
-    int status = image ? unmount(directory, image, lazy, &error)
+    int status = image ? unmount(directory, image, lazy, quiet, &error)
                        : FAIL(&error, EINVAL, directory ? "not a reelfs mount" : "no such directory");
     free(directory);
     free(image);
@@ -161,7 +163,7 @@ int unmount_path(const char *path, bool lazy)
 
 static int run(const struct arguments *arguments)
 {
-    return unmount_path(arguments->operands[0], option_given(arguments, "lazy"));
+    return unmount_path(arguments->operands[0], option_given(arguments, "lazy"), false);
 }
 
 const struct command unmount_command = {

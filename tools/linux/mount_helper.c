@@ -100,7 +100,8 @@ static int run_unmount(const struct arguments *arguments)
 {
     if (refuse_namespace(arguments))
         return HELPER_USAGE;
-    return unmount_path(arguments->operands[0], option_given(arguments, "lazy")) ? HELPER_FAILED : EXIT_SUCCESS;
+    bool lazy = option_given(arguments, "lazy"), quiet = !option_given(arguments, "verbose");
+    return unmount_path(arguments->operands[0], lazy, quiet) ? HELPER_FAILED : EXIT_SUCCESS;
 }
 
 static const struct option_spec mount_specs[] = {
@@ -157,7 +158,7 @@ const struct command unmount_helper_command = {
                                             {"force", 'f', NULL, "ignored"},
                                             {"no-mtab", 'n', NULL, "ignored"},
                                             {"read-only", 'r', NULL, "ignored"},
-                                            {"verbose", 'v', NULL, "ignored"},
+                                            {"verbose", 'v', NULL, "say if the image is still mounted elsewhere"},
                                             {"type", 't', "TYPE", "ignored"},
                                             {"namespace", 'N', "NS", "refused"},
                                             {0}},
