@@ -56,7 +56,7 @@ bool medium_flush_for(struct task *task, bool asked)
 static void begin_load(struct drive_unit *drive)
 {
     drive->selected.count = 0;
-    drive->held = drive->unflushed = drive->write_failed = false;
+    drive->unflushed = drive->write_failed = false;
     drive->alerts = 0;
     drive->clock_s = 0;
     drive->compressed_bytes = drive_cartridge(drive).compressed_bytes;

@@ -134,7 +134,7 @@ static void put_all_operations(const struct operation *const *sets, bool timeout
         for (const struct operation *operation = *sets; operation->name; operation++) {
             put_byte(to, operation->opcode);
             put_be(to, operation_action(operation), 3);
-            put_be(to, (unsigned)timeouts << 1 | operation_has_action(operation), 2);
+            put_be(to, (timeouts ? 2u : 0) | operation_has_action(operation), 2);
             put_be(to, cdb_size(operation->opcode), 2);
             if (timeouts)
                 put_timeouts(operation, to);

@@ -31,15 +31,14 @@ static void load_unload(struct task *task)
         drive_reply_at_once(drive, load ? SENSE_BECOMING_READY : SENSE_IN_PROGRESS);
     if (was_loaded)
         go_to_beginning(drive);
-    if (load == was_loaded) {
-        drive->held = hold;
-    } else if (load ? medium_load(drive) : medium_unload(drive)) {
+    drive->held = hold;
+    if (load == was_loaded)
+        return;
+    if (load ? medium_load(drive) : medium_unload(drive)) {
         task_fail(task, SENSE_LOAD_FAILED);
         task->result->cause = task->unit->error.message;
     } else if (load) {
         nexus_attend_all(task->unit, task->nexus, SENSE_MEDIUM_CHANGED);
-    } else {
-        drive->held = hold;
     }
 }
 
