@@ -12,6 +12,7 @@
 #include "index/journal.h"
 #include "index/walk.h"
 #include "tapecore/base/fail.h"
+#include "tapecore/parity.h"
 #include "tapecore/status.h"
 
 #include <unistd.h>
@@ -332,6 +333,8 @@ struct volume *volume_create_empty(struct tape_drive *drive, const struct volume
     volume->default_owner = getuid();
     volume->default_group = getgid();
     compact_attach(volume);
+    if (!options->read_only)
+        tape_set_padding(drive, false);
     return volume;
 }
 

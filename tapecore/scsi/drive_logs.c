@@ -1,4 +1,5 @@
 /* A tape drive's log pages. Counts of this load stay until the next; those of a cartridge's life are in its memory. */
+#include "tapecore/parity.h"
 #include "tapecore/scsi/drive_state.h"
 #include "tapecore/scsi/ssc.h"
 
@@ -63,6 +64,11 @@ static void put_read_errors(struct log_reading *reading)
                since_reset(drive, READ_RETRIES), since_reset(drive, BYTES_TO_HOST), since_reset(drive, READ_FAILURES));
 }
 
+static uint64_t used_capacity(const struct drive_unit *drive, unsigned partition)
+{
+    return drive->tape ? tape_used_positions(drive->tape, partition) * drive_cartridge(drive).data_set_bytes : 0;
+}
+
 static void put_sequential_access(struct log_reading *reading)
 {
     const struct drive_unit *drive = drive_for(reading);
@@ -72,16 +78,11 @@ static void put_sequential_access(struct log_reading *reading)
     struct tape_partition_status status = drive_partition(drive, partition);
     for (unsigned i = 0; i < COUNT_OF(transfers); i++)
         log_counter(reading, i, since_reset(drive, transfers[i]), 8);
-    log_counter(reading, 4, status.data_sets * set_bytes / MEGABYTE, 4);
+    log_counter(reading, 4, used_capacity(drive, partition) / MEGABYTE, 4);
     log_counter(reading, 5, capacity / MEGABYTE, 4);
     log_counter(reading, 6, (status.positions * set_bytes - capacity) / MEGABYTE, 4);
     log_counter(reading, 8, (uint64_t)tape_type_named(drive->generation->type)->buffer_mb, 4);
     log_counter(reading, 0x100, drive_head(drive).needs_cleaning, 8);
-}
-
-static uint64_t used_capacity(const struct drive_unit *drive, unsigned partition)
-{
-    return drive_partition(drive, partition).data_sets * drive_cartridge(drive).data_set_bytes;
 }
 
 static void put_for_partitions(struct log_reading *reading, unsigned code,

@@ -153,6 +153,7 @@ static int add_compact_index(const struct import *import, struct tape_drive *dri
 static int fill(void *context, struct tape_drive *drive, struct tape_error *error)
 {
     struct import *import = context;
+    tape_set_padding(drive, !import->is_ltfs);
     TRY(divide_tape(import, drive, error));
     TRY(copy_objects(import, drive, error));
     for (size_t i = 0; i < import->tape.attribute_count; i++)

@@ -5,8 +5,8 @@
 #include "tools/commands/commands.h"
 #include "tools/compat/devices.h"
 #include "tools/compat/programs.h"
+#include "tools/images/blank_options.h"
 #include "tools/images/cartridge.h"
-#include "tools/images/making.h"
 
 enum {
     MKLTFS_WIPED = 1,
@@ -19,7 +19,7 @@ struct job {
     struct volume_plan plan;
     struct placement placement;
     struct tape_cartridge_status old;
-    bool force;
+    bool force, keeps_percent;
 };
 
 static int write_volume(void *plan, struct tape_drive *drive, struct tape_error *error)
@@ -50,6 +50,8 @@ static int inherit(struct job *job, struct tape_error *error)
     TRY(cartridge_load(&cartridge, job->making.path,
                        (struct tape_load_options){.read_only = true, .tolerance = TAPE_ACCEPT_TRUNCATED}, error));
     tape_cartridge_status(cartridge.drive, &job->old);
+    struct tape_parity_status parity;
+    tape_parity_status(cartridge.drive, &parity);
     bool used = holds_data(cartridge.drive, old->partitions);
     cartridge_close(&cartridge);
     if (old->type->cleaning)
@@ -60,6 +62,10 @@ static int inherit(struct job *job, struct tape_error *error)
     blank->capacity_bytes = MAX(old->positions * old->data_set_bytes, tape_min_capacity(old->type));
     blank->memory_bytes = old->memory_bytes;
     blank->modulation = old->modulation;
+    if (job->keeps_percent && (parity.percent || !job->making.longest_hole))
+        job->making.parity_percent = parity.percent;
+    if (job->making.parity_percent && !job->making.longest_hole)
+        job->making.longest_hole = parity.longest_hole;
     blank->serial = blank->serial ? blank->serial : old->serial;
     if (blank->compression != TAPE_UNCOMPRESSED && old->compression == TAPE_ZSTD)
         blank->compression = TAPE_ZSTD;
@@ -90,12 +96,13 @@ static int perform(const struct arguments *arguments, const char *image)
         .plan = {.name = option_value(arguments, "volume-name"),
                  .placement = &job.placement,
                  .policy_is_fixed = option_given(arguments, "no-override")},
-        .force = wipe || option_given(arguments, "force")};
+        .force = wipe || option_given(arguments, "force"),
+        .keeps_percent = !option_given(arguments, "parity")};
     struct tape_error error;
     uint64_t block_size = 0;
     if (tape_blank_check(&job.making.blank, &error))
         return usage_error(arguments, "%s", error.message);
-    if (!option_size(arguments, "blocksize", &block_size))
+    if (!option_size(arguments, "blocksize", &block_size) || !take_parity_options(arguments, &job.making))
         return MKLTFS_USAGE;
     job.plan.block_size = (uint32_t)MIN(block_size, UINT32_MAX);
     int status = format(&job, option_value(arguments, "rules"), &error);
@@ -129,7 +136,7 @@ const struct command mkltfs_command = {
     .name = "mkltfs",
     .operands = "-d IMAGE",
     .summary = "Format an image, with the options of the LTFS reference implementation",
-    .details = "A new name becomes a default cartridge. An image that exists keeps its type and capacity.\n"
+    .details = "A new name becomes a default cartridge. An image that exists keeps its type, capacity and parity.\n"
                "The exit status is 0, or 1 after a wipe; 8 for a failure; and 16 for wrong usage or a cartridge\n"
                "that needs --force.",
     .example = "mkltfs -d backup.tape -s ABC123 -n Backups",
@@ -147,6 +154,7 @@ const struct command mkltfs_command = {
                                             {"long-wipe", 0, NULL, "the same: the host's disk is not overwritten"},
                                             {"destructive", 0, NULL, "ignored"},
                                             {"keep-capacity", 'k', NULL, "ignored: it is always kept"},
+                                            PARITY_OPTIONS,
                                             SHARED_OPTIONS,
                                             {0}},
     .usage_status = MKLTFS_USAGE,

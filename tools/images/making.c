@@ -8,7 +8,8 @@
 
 static int fill_file(const struct making *making, struct cartridge *cartridge, struct tape_error *error)
 {
-    TRY(tape_create(cartridge->storage, &making->blank, error));
+    TRY(tape_create_with_parity(cartridge->storage, &making->blank, making->parity_percent, making->longest_hole,
+                                error));
     if (!making->fill)
         return 0;
     TRY(tape_load(cartridge->storage, &(struct tape_load_options){0}, &cartridge->drive, error));

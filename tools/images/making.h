@@ -2,12 +2,14 @@
 #ifndef TOOLS_IMAGES_MAKING_H
 #define TOOLS_IMAGES_MAKING_H
 
-#include "tapecore/drive.h"
+#include "tapecore/parity.h"
 
 struct making {
     const char *path;
     bool replace; /* a file that exists, unless it is mounted, write-once or write-protected */
     struct tape_blank blank;
+    unsigned parity_percent; /* 0 for no C3 */
+    uint64_t longest_hole;   /* 0 for the default */
 
     /* Records whatever the blank cartridge is to hold. NULL leaves it blank. */
     int (*fill)(void *context, struct tape_drive *drive, struct tape_error *error);

@@ -5,6 +5,7 @@
 #include "index/timestamp.h"
 #include "tapecore/base/fail.h"
 #include "tapecore/memory.h"
+#include "tapecore/parity.h"
 #include "tapecore/status.h"
 #include "tools/cli/report.h"
 #include "tools/images/cartridge.h"
@@ -70,12 +71,12 @@ static void add_partitions(json_t *report, const struct tape_drive *drive, const
         tape_partition_status(drive, i, &partition);
         json_t *facts = json_object();
         json_set_number(facts, "capacity_bytes", partition.positions * status->data_set_bytes);
-        json_set_number(facts, "used_bytes", partition.data_sets * status->data_set_bytes);
+        json_set_number(facts, "used_bytes", tape_used_positions(drive, i) * status->data_set_bytes);
         json_set_number(facts, "data_sets", partition.data_sets);
         json_set_number(facts, "records", partition.objects - MIN(partition.objects, partition.filemarks));
         json_set_number(facts, "filemarks", partition.filemarks);
         json_array_append_new(list, facts);
-        used += partition.data_sets;
+        used += tape_used_positions(drive, i);
         total.data_sets_written += partition.usage.data_sets_written;
         total.data_sets_read += partition.usage.data_sets_read;
         total.rewrites += partition.usage.rewrites;

@@ -47,6 +47,7 @@ static void print_json(const struct map *map)
         json_set_text(row, "role", partition->role);
         json_set_number(row, "first_position", partition->status.first_position);
         json_set_number(row, "positions", partition->status.positions);
+        json_set_number(row, "used_positions", partition->used);
         json_set_number(row, "data_sets", partition->status.data_sets);
         json_set_number(row, "blocks", partition->status.objects);
     }

@@ -1,8 +1,10 @@
 /* What lies where on a tape. Places are data set positions along the serpentine path. The tape directory does not say
- * where in a data set a record starts, so those that start in one are taken to share it equally. */
+ * where in a data set a record starts, so those that start in one are taken to share it equally, as are short
+ * data sets that start in one position. */
 #ifndef TOOLS_COMMANDS_MAP_MAP_H
 #define TOOLS_COMMANDS_MAP_MAP_H
 
+#include "tapecore/parity.h"
 #include "tapecore/status.h"
 #include "tools/cli/units.h"
 #include "tools/images/file_list.h"
@@ -53,6 +55,8 @@ struct map_layer {
 
 struct map_partition {
     struct tape_partition_status status;
+    uint64_t used;  /* positions */
+    double *places; /* where each data set starts, and then where the last one ends */
     char name[12];
     const char *role; /* "index", "data" or NULL */
 };
@@ -63,8 +67,8 @@ struct map {
     struct map_partition *partitions;
     struct file_list file_list;
     struct map_layer contents, marks;
-    double totals[MAP_KINDS]; /* in data sets */
-    uint64_t written;         /* data sets */
+    double totals[MAP_KINDS]; /* in positions; for a mark, in data sets */
+    uint64_t written;         /* positions */
     bool scanned;             /* for damage */
 };
 

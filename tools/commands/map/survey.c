@@ -64,21 +64,23 @@ static int claim_volume(struct survey *survey, struct tree *tree, struct tape_er
 
 static double place_of_block(const struct map *map, unsigned partition, uint64_t block)
 {
-    const struct tape_partition_status *status = &map->partitions[partition].status;
+    const struct map_partition *part = &map->partitions[partition];
     struct tape_data_set data_set;
     struct tape_error error;
-    if (block >= status->objects)
-        return (double)(status->first_position + status->data_sets);
+    if (block >= part->status.objects)
+        return part->places[part->status.data_sets];
     if (tape_data_set_of(map->drive, (struct tape_position){partition, block}, &data_set, &error))
         return 0;
-    return (double)data_set.position + (double)(block - data_set.first_object) / (double)MAX(data_set.objects, 1);
+    const double *place = &part->places[data_set.number];
+    return place[0] +
+           (place[1] - place[0]) * (double)(block - data_set.first_object) / (double)MAX(data_set.objects, 1);
 }
 
 /* Lengthens the last span if the new one carries on from it. */
 static void append(struct map *map, struct map_layer *layer, struct map_span span)
 {
     struct map_span *last = layer->count ? &layer->spans[layer->count - 1] : NULL;
-    map->totals[span.kind] += span.to - span.from;
+    map->totals[span.kind] += span.kind >= FIRST_MARK ? (double)span.count : span.to - span.from;
     if (last && last->kind == span.kind && last->owner == span.owner && last->partition == span.partition &&
         last->first + last->count == span.first) {
         last->count += span.count;
@@ -145,13 +147,33 @@ static void mark_data_set(void *context, unsigned partition, uint64_t number, co
         kind = MAP_CORRECTED;
     else if (!tape_data_set(map->drive, partition, number, &data_set, &error) && data_set.rewrites)
         kind = MAP_REWRITTEN;
-    double place = (double)(map->partitions[partition].status.first_position + number);
+    const double *place = &map->partitions[partition].places[number];
     if (kind)
-        append(map, &map->marks, (struct map_span){kind, partition, number, 1, 0, place, place + 1, false});
-    progress_add(&survey->progress, map->cartridge.data_set_bytes);
+        append(map, &map->marks, (struct map_span){kind, partition, number, 1, 0, place[0], place[1], false});
+    progress_add(&survey->progress, (uint64_t)((place[1] - place[0]) * (double)map->cartridge.data_set_bytes));
 }
 
 /* It loads the whole tape directory, so a failure of the host shows here and in no later look at that. */
+static int find_places(struct map *map, unsigned partition, struct tape_error *error)
+{
+    struct map_partition *part = &map->partitions[partition];
+    uint64_t count = part->status.data_sets, position = part->status.first_position, end = position + part->used;
+    part->places = xcalloc(count + 1, sizeof *part->places);
+    for (uint64_t number = 0, first = 0; number <= count; number++) {
+        struct tape_data_set next = {.position = number < count ? MIN(position + 1, end) : end};
+        if (number < count)
+            TRY(only_host_failure(tape_data_set(map->drive, partition, number, &next, error)));
+        if (number < count && (!number || next.position <= position))
+            continue;
+        for (uint64_t i = first; i <= number; i++)
+            part->places[i] = (double)position + ((double)next.position - (double)position) * (double)(i - first) /
+                                                     (double)MAX(number - first, 1);
+        first = number;
+        position = next.position;
+    }
+    return 0;
+}
+
 static int mark_all(struct survey *survey, struct tape_error *error)
 {
     struct map *map = survey->map;
@@ -160,12 +182,9 @@ static int mark_all(struct survey *survey, struct tape_error *error)
     survey->progress = progress_start("surveying the tape", map->written * map->cartridge.data_set_bytes);
     if (map->scanned)
         status = tape_verify(map->drive, &(struct tape_verify_options){false, mark_data_set, survey}, &health, error);
-    for (unsigned i = 0; !map->scanned && i < map->cartridge.partitions; i++) {
-        for (uint64_t number = 0; !status && number < map->partitions[i].status.data_sets; number++) {
-            status = only_host_failure(tape_data_set(map->drive, i, number, &(struct tape_data_set){0}, error));
+    for (unsigned i = 0; !map->scanned && i < map->cartridge.partitions; i++)
+        for (uint64_t number = 0; number < map->partitions[i].status.data_sets; number++)
             mark_data_set(survey, i, number, NULL);
-        }
-    }
     progress_end(&survey->progress);
     return status;
 }
@@ -178,7 +197,8 @@ int map_survey(struct map *map, const struct input *input, bool scan, struct tap
     for (unsigned i = 0; i < map->cartridge.partitions; i++) {
         tape_partition_status(map->drive, i, &map->partitions[i].status);
         snprintf(map->partitions[i].name, sizeof map->partitions[i].name, "%u", i);
-        map->written += map->partitions[i].status.data_sets;
+        map->written += map->partitions[i].used = tape_used_positions(map->drive, i);
+        TRY(find_places(map, i, error));
     }
     struct survey survey = {.map = map, .volume = input->volume};
     TRY(mark_all(&survey, error));
@@ -191,6 +211,8 @@ int map_survey(struct map *map, const struct input *input, bool scan, struct tap
 void map_free(struct map *map)
 {
     file_list_free(&map->file_list);
+    for (unsigned i = 0; map->partitions && i < map->cartridge.partitions; i++)
+        free(map->partitions[i].places);
     free(map->partitions);
     free(map->contents.spans);
     free(map->marks.spans);

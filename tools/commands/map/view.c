@@ -27,7 +27,7 @@ struct map_row map_wrap(const struct map *map, unsigned wrap)
 struct map_row map_written_part(const struct map_partition *partition)
 {
     const struct tape_partition_status *status = &partition->status;
-    return (struct map_row){(double)status->first_position, (double)(status->first_position + status->data_sets)};
+    return (struct map_row){(double)status->first_position, (double)(status->first_position + partition->used)};
 }
 
 const struct map_partition *map_partition_at(const struct map *map, double place)
@@ -91,9 +91,9 @@ struct short_text map_show_length(double metres)
     return shown;
 }
 
-static struct short_text show_data_sets(const struct map *map, uint64_t data_sets)
+static struct short_text show_positions(const struct map *map, uint64_t positions)
 {
-    return show_size(data_sets * map->cartridge.data_set_bytes);
+    return show_size(positions * map->cartridge.data_set_bytes);
 }
 
 void map_put_title(struct buffer *to, const struct map *map)
@@ -101,8 +101,8 @@ void map_put_title(struct buffer *to, const struct map *map)
     const struct tape_cartridge_status *cartridge = &map->cartridge;
     put_escaped(to, cartridge->serial, strlen(cartridge->serial));
     put_format(to, ": %s, %u wraps of %s, %s of %s written", cartridge->type->name, cartridge->type->wraps,
-               map_show_length((double)cartridge->length_um / 1e6).text, show_data_sets(map, map->written).text,
-               show_data_sets(map, cartridge->positions).text);
+               map_show_length((double)cartridge->length_um / 1e6).text, show_positions(map, map->written).text,
+               show_positions(map, cartridge->positions).text);
 }
 
 void map_put_caption(struct buffer *to, const struct map *map, const struct map_partition *partition)
@@ -112,9 +112,9 @@ void map_put_caption(struct buffer *to, const struct map *map, const struct map_
     put_format(to, "Partition %s", partition->name);
     if (partition->role)
         put_format(to, " (%s)", partition->role);
-    put_format(to, ", the written part: %s of %s, %s from wrap %u", show_data_sets(map, status->data_sets).text,
-               show_data_sets(map, status->positions).text,
-               map_show_length(path_m * (double)status->data_sets / (double)map->cartridge.positions).text,
+    put_format(to, ", the written part: %s of %s, %s from wrap %u", show_positions(map, partition->used).text,
+               show_positions(map, status->positions).text,
+               map_show_length(path_m * (double)partition->used / (double)map->cartridge.positions).text,
                tape_place_of(map->drive, status->first_position).wrap);
 }
 
@@ -123,7 +123,7 @@ struct short_text map_show_amount(const struct map *map, enum map_kind kind)
     struct short_text shown = {""};
     double total = map->totals[kind], percent = 100 * total / (double)MAX(map->written, 1);
     if (kind == MAP_BLANK)
-        return show_data_sets(map, map->cartridge.positions - MIN(map->written, map->cartridge.positions));
+        return show_positions(map, map->cartridge.positions - MIN(map->written, map->cartridge.positions));
     if (kind > MAP_REWRITTEN && !map->scanned)
         return (struct short_text){"not scanned"};
     if (kind >= FIRST_MARK)
