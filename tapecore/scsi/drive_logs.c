@@ -62,6 +62,7 @@ static void put_read_errors(struct log_reading *reading)
     const struct drive_unit *drive = drive_for(reading);
     put_errors(reading, since_reset(drive, C1_CORRECTIONS), since_reset(drive, C2_CORRECTIONS),
                since_reset(drive, READ_RETRIES), since_reset(drive, BYTES_TO_HOST), since_reset(drive, READ_FAILURES));
+    log_counter(reading, 0x8000, since_reset(drive, C3_CORRECTIONS), 4);
 }
 
 static uint64_t used_capacity(const struct drive_unit *drive, unsigned partition)

@@ -1,6 +1,7 @@
 #include "tapecore/scsi/drive_state.h"
 
 #include "tapecore/memory.h"
+#include "tapecore/parity.h"
 
 struct tape_cartridge_status drive_cartridge(const struct drive_unit *drive)
 {
@@ -90,6 +91,9 @@ void drive_count(struct drive_unit *drive)
     counts[WRITE_FAILURES] = log->write_failures;
     counts[C1_CORRECTIONS] = log->c1_corrections;
     counts[C2_CORRECTIONS] = log->c2_corrections;
+    struct tape_parity_status parity;
+    tape_parity_status(drive->tape, &parity);
+    counts[C3_CORRECTIONS] = parity.corrections;
     counts[READ_RETRIES] = log->read_retries;
     counts[READ_FAILURES] = log->read_failures;
 }

@@ -29,7 +29,15 @@ static const char *const kind_names[] = {
     [TAPE_CLEARED_FLAG] = "cleared-flag",
 };
 
+/* What a disk or a copy does to the file, where all other damage is done to the tape. */
+struct hole {
+    uint64_t offset, size; /* the offset may be TAPE_ANY */
+};
+
 struct plan {
+    struct hole *holes;
+    size_t hole_count;
+    bool garbage;
     struct tape_damage *damages;
     size_t count;
     uint64_t seed;
@@ -109,6 +117,29 @@ static int add_damages(const struct arguments *arguments, size_t form, struct ta
     return 0;
 }
 
+static bool parse_hole(const char *text, struct hole *hole)
+{
+    const char *colon = strchr(text, ':');
+    if (!colon)
+        return false;
+    char *offset = xasprintf("%.*s", (int)(colon - text), text);
+    hole->offset = TAPE_ANY;
+    bool good = strcmp(offset, "any") == 0 || (parse_size(offset, &hole->offset) && hole->offset != TAPE_ANY);
+    free(offset);
+    return good && parse_size(colon + 1, &hole->size) && hole->size;
+}
+
+static int add_holes(const struct arguments *arguments, struct plan *plan)
+{
+    for (const struct given_option *given = arguments->options; given < arguments->options + arguments->option_count;
+         given++)
+        if (strcmp(given->spec->name, "hole") == 0 &&
+            !parse_hole(given->value, ARRAY_PUSH(plan->holes, plan->hole_count)))
+            return usage_error(arguments, "--hole takes OFFSET:SIZE, such as 10M:4M or any:4M, not '%s'", given->value);
+    plan->garbage = option_given(arguments, "garbage");
+    return plan->garbage && !plan->hole_count ? usage_error(arguments, "--garbage goes with --hole") : 0;
+}
+
 static int make_plan(const struct arguments *arguments, struct plan *plan)
 {
     struct tape_damage common = {.channel = TAPE_ANY, .partition = TAPE_ANY, .data_set = TAPE_ANY};
@@ -125,7 +156,11 @@ static int make_plan(const struct arguments *arguments, struct plan *plan)
     for (size_t form = 0; form < COUNT_OF(forms); form++)
         if (add_damages(arguments, form, common, plan))
             return EXIT_USAGE;
-    return plan->count ? 0 : usage_error(arguments, "name some damage, such as --channel 3 or --ber 1e-4");
+    if (add_holes(arguments, plan))
+        return EXIT_USAGE;
+    return plan->count || plan->hole_count
+               ? 0
+               : usage_error(arguments, "name some damage, such as --channel 3 or --ber 1e-4");
 }
 
 static bool has_place(const struct tape_damage *damage)
@@ -154,6 +189,41 @@ static int check_damage(const struct plan *plan, const struct tape_damage *damag
     return 0;
 }
 
+/* A hole ends with the file at the latest. */
+static int place_holes(struct plan *plan, struct tape_error *error)
+{
+    uint64_t file_bytes;
+    errno = -plan->cartridge.storage->size(plan->cartridge.storage, &file_bytes);
+    if (errno)
+        return FAIL_ERRNO(error, "cannot examine it");
+    struct random random = {mix64(plan->seed)};
+    for (struct hole *hole = plan->holes; hole && hole < plan->holes + plan->hole_count; hole++) {
+        if (hole->offset == TAPE_ANY)
+            hole->offset = random_below(&random, file_bytes - MIN(hole->size, file_bytes) + 1);
+        if (hole->offset >= file_bytes)
+            return FAIL(error, EINVAL, "a hole at %ju is past the end of its %ju bytes", (uintmax_t)hole->offset,
+                        (uintmax_t)file_bytes);
+        hole->size = MIN(hole->size, file_bytes - hole->offset);
+    }
+    return 0;
+}
+
+static int punch(const struct plan *plan, const struct hole *hole, struct tape_error *error)
+{
+    struct tape_storage *storage = plan->cartridge.storage;
+    struct random random = {mix64(plan->seed + hole->offset)};
+    uint8_t *bytes = xcalloc(MIB, 1);
+    int status = 0;
+    for (uint64_t done = 0, part; !status && done < hole->size; done += part) {
+        part = MIN(hole->size - done, MIB);
+        if (plan->garbage)
+            random_fill(&random, bytes, part);
+        status = storage->write(storage, bytes, part, hole->offset + done);
+    }
+    free(bytes);
+    return status ? FAIL(error, -status, "cannot write it: %s", strerror(-status)) : 0;
+}
+
 static json_t *describe(const struct tape_damage *damage)
 {
     static const char *const units[COUNT_OF(kind_names)] = {
@@ -171,24 +241,36 @@ static json_t *describe(const struct tape_damage *damage)
     return row;
 }
 
-/* Adds each to `done`, or prints it if that is NULL. */
+/* Adds the facts to `done`, or prints them if that is NULL, and releases them. */
+static void tell(json_t *done, const char *kind, json_t *facts)
+{
+    if (done) {
+        json_t *row = json_add_row(done);
+        json_set_text(row, "kind", kind);
+        json_object_update(row, facts);
+    } else {
+        struct buffer line = {0};
+        put_pairs(&line, facts);
+        printf("%s%s%s\n", kind, line.size ? ": " : "", buffer_text(&line));
+        buffer_free(&line);
+    }
+    json_decref(facts);
+}
+
 static int inflict(struct plan *plan, json_t *done, struct tape_error *error)
 {
-    for (struct tape_damage *damage = plan->damages; damage < plan->damages + plan->count; damage++) {
+    for (size_t i = 0; i < plan->count; i++) {
+        struct tape_damage *damage = &plan->damages[i];
         damage->other = plan->other.drive;
         TRY(tape_damage(plan->cartridge.drive, damage, error));
-        json_t *facts = describe(damage);
-        if (done) {
-            json_t *row = json_add_row(done);
-            json_set_text(row, "kind", kind_names[damage->kind]);
-            json_object_update(row, facts);
-        } else {
-            struct buffer line = {0};
-            put_pairs(&line, facts);
-            printf("%s%s%s\n", kind_names[damage->kind], line.size ? ": " : "", buffer_text(&line));
-            buffer_free(&line);
-        }
-        json_decref(facts);
+        tell(done, kind_names[damage->kind], describe(damage));
+    }
+    for (size_t i = 0; i < plan->hole_count; i++) {
+        const struct hole *hole = &plan->holes[i];
+        TRY(punch(plan, hole, error));
+        tell(done, "hole",
+             json_pack("{sIsIss}", "offset", (json_int_t)hole->offset, "bytes", (json_int_t)hole->size, "filling",
+                       plan->garbage ? "garbage" : "zeros"));
     }
     int status = plan->cartridge.storage->sync(plan->cartridge.storage);
     return status ? FAIL(error, -status, "cannot write it: %s", strerror(-status)) : 0;
@@ -222,6 +304,7 @@ static int prepare(const struct arguments *arguments, struct plan *plan, struct 
     TRY(cartridge_load(&plan->cartridge, path, options, error));
     for (size_t i = 0; i < plan->count; i++)
         TRY(check_damage(plan, &plan->damages[i], error));
+    TRY(place_holes(plan, error));
     return option_given(arguments, "force") ? 0 : ask(path, error);
 }
 
@@ -252,13 +335,14 @@ static int run(const struct arguments *arguments)
     cartridge_close(&plan.cartridge);
     cartridge_close(&plan.other);
     free(plan.damages);
+    free(plan.holes);
     return status;
 }
 
 const struct command damage_command = {
     .name = "damage",
     .operands = "IMAGE",
-    .summary = "Wear a cartridge the way tape wears",
+    .summary = "Wear a cartridge the way tape wears, or make a hole in its file",
     .details = "Options may be combined and repeated. The same seed and options do the same damage to a copy of the\n"
                "image. Neither the write-protect tab nor write-once protects a cartridge from this.",
     .example = "reelfs damage copy.tape --channel 3 --ber 1e-5 --seed 1 --force",
@@ -270,6 +354,8 @@ const struct command damage_command = {
             {"at", 0, "P:N", "the data set of a scratch, a drop-in or lost separators"},
             {"length", 0, "N", "data sets of a scratch along (16); CCQ sets of one across or a drop-in (4)"},
             {"ber", 0, "RATE", "flip each bit on the tape with this probability"},
+            {"hole", 0, "OFFSET:SIZE", "overwrite this part of the file with zeros; OFFSET may be any"},
+            {"garbage", 0, NULL, "with random bytes instead"},
             {"separators", 0, "WHICH", "lose one, all, or all of a kind: conditions, directory, eod, index, journal"},
             {"cm", 0, NULL, "kill the cartridge memory"},
             {"cm-from", 0, "OTHER", "put in the memory of another cartridge"},

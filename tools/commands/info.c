@@ -42,6 +42,16 @@ static void print_cartridge(const json_t *report)
            real_of(cartridge, "compression_ratio"), json_get_text(cartridge, "modulation"));
 }
 
+static void print_parity(const json_t *parity)
+{
+    struct buffer line = {0};
+    if (json_is_object(parity))
+        put_parity(&line, parity);
+    start_line("Parity");
+    puts(line.size ? buffer_text(&line) : "no C3, so only short holes heal");
+    buffer_free(&line);
+}
+
 static void print_volume(const json_t *volume)
 {
     start_line("Volume");
@@ -89,11 +99,12 @@ static void print_health(const json_t *report)
     printf("%s; %ju of %ju bytes used (%ju%%), %ju by the index\n", json_get_text(memory, "state"), used, size,
            100 * used / MAX(size, 1), json_get_number(memory, "index_bytes"));
     start_line("Health");
-    printf("%s, %s, %s by C2; %ju read and %ju write failures\n",
+    printf("%s, %s, %s by C2, %ju by C3; %ju read and %ju write failures\n",
            show_count(json_get_number(usage, "loads"), "load").text,
            show_count(json_get_number(usage, "rewrites"), "rewrite").text,
            show_count(json_get_number(usage, "c2_corrections"), "correction").text,
-           json_get_number(usage, "read_failures"), json_get_number(usage, "write_failures"));
+           json_get_number(usage, "c3_corrections"), json_get_number(usage, "read_failures"),
+           json_get_number(usage, "write_failures"));
     if (*json_get_text(report, "not_writable")) {
         start_line("Read-only");
         json_print_escaped(report, "not_writable");
@@ -124,10 +135,11 @@ static void print_mount(const json_t *mount, const json_t *drive)
            show_count(json_get_number(drive, "calibrations"), "calibration").text,
            show_count(json_get_number(drive, "write_failures"), "failure").text);
     start_line("Read");
-    printf("%s; rows corrected: %ju by C1, %ju by C2; %ju retried, %s\n",
+    printf("%s; rows corrected: %ju by C1, %ju by C2; %ju healed, %ju retried, %s\n",
            show_count(json_get_number(drive, "data_sets_read"), "data set").text,
            json_get_number(drive, "c1_corrections"), json_get_number(drive, "c2_corrections"),
-           json_get_number(drive, "read_retries"), show_count(json_get_number(drive, "read_failures"), "failure").text);
+           json_get_number(drive, "c3_corrections"), json_get_number(drive, "read_retries"),
+           show_count(json_get_number(drive, "read_failures"), "failure").text);
 }
 
 static void print_report(const json_t *report)
@@ -136,8 +148,10 @@ static void print_report(const json_t *report)
     start_line(has_cartridge ? "Image" : "Index file");
     json_print_escaped(report, "image");
     putchar('\n');
-    if (has_cartridge)
+    if (has_cartridge) {
         print_cartridge(report);
+        print_parity(json_object_get(report, "parity"));
+    }
     print_volume(json_object_get(report, "volume"));
     if (json_object_get(report, "index"))
         print_index(json_object_get(report, "index"));

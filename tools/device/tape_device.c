@@ -2,6 +2,7 @@
 
 #include "fs/volume/layout.h"
 #include "tapecore/base/fail.h"
+#include "tapecore/parity.h"
 #include "tapecore/status.h"
 #include "tools/cli/output.h"
 #include "tools/cli/units.h"
@@ -109,12 +110,14 @@ int device_write_filemarks(struct tape_device *device, int64_t count, bool durab
 static void say_log(const struct tape_device *device)
 {
     struct tape_log log;
+    struct tape_parity_status parity;
     tape_log(device->cartridge.drive, &log);
+    tape_parity_status(device->cartridge.drive, &parity);
     say("%s: %.1f s emulated; data sets read %ju, written %ju; rewrites %ju, rechucks %ju, calibrations %ju, "
-        "repositions %ju, locates %ju, read retries %ju",
+        "repositions %ju, locates %ju, read retries %ju, healed by C3 %ju",
         device->cartridge.path, log.seconds, (uintmax_t)log.data_sets_read, (uintmax_t)log.data_sets_written,
         (uintmax_t)log.rewrites, (uintmax_t)log.rechucks, (uintmax_t)log.calibrations, (uintmax_t)log.repositions,
-        (uintmax_t)log.locates, (uintmax_t)log.read_retries);
+        (uintmax_t)log.locates, (uintmax_t)log.read_retries, (uintmax_t)parity.corrections);
     for (unsigned flag = 1; flag <= 64; flag++)
         if (log.alerts >> (flag - 1) & 1)
             say("%s: TapeAlert %u: %s", device->cartridge.path, flag, tape_alert_name(flag));

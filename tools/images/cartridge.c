@@ -2,6 +2,7 @@
 
 #include "tapecore/base/clock.h"
 #include "tapecore/base/fail.h"
+#include "tapecore/parity.h"
 #include "tools/cli/output.h"
 #include "tools/images/mounts.h"
 
@@ -97,6 +98,20 @@ int cartridge_unload(struct cartridge *cartridge, struct tape_head *head, struct
     cartridge->drive = NULL;
     cartridge_close(cartridge);
     return status;
+}
+
+uint64_t mean_data_set_bytes(const struct tape_drive *drive)
+{
+    struct tape_cartridge_status cartridge;
+    struct tape_partition_status partition;
+    uint64_t used = 0, data_sets = 0;
+    tape_cartridge_status(drive, &cartridge);
+    for (unsigned i = 0; i < cartridge.partitions; i++) {
+        tape_partition_status(drive, i, &partition);
+        data_sets += partition.data_sets;
+        used += tape_used_positions(drive, i);
+    }
+    return used * cartridge.data_set_bytes / MAX(data_sets, 1);
 }
 
 void cartridge_close(struct cartridge *cartridge)

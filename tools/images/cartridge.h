@@ -29,6 +29,9 @@ int cartridge_unload(struct cartridge *cartridge, struct tape_head *head, struct
 /* Closes, and drops whatever was not synced. It does nothing to a cartridge that is not open. */
 void cartridge_close(struct cartridge *cartridge);
 
+/* How much of the tape a data set takes on average, short ones included: what a progress line counts for each. */
+uint64_t mean_data_set_bytes(const struct tape_drive *drive);
+
 /* By enum tape_modulation and enum tape_compression. */
 extern const char *const modulation_names[2];
 extern const char *const compression_names[3];

@@ -5,6 +5,7 @@
 #include "tapecore/base/fail.h"
 #include "tapecore/inspect.h"
 #include "tools/cli/progress.h"
+#include "tools/images/cartridge.h"
 
 #include <openssl/evp.h>
 #include <openssl/sha.h>
@@ -86,12 +87,12 @@ static int survey(struct sealer *sealer)
     if (!status.write_once)
         TRY(holds_ltfs_volume(sealer->drive, &holds_volume, sealer->error));
     sealer->first_partition = holds_volume;
-    sealer->data_set_bytes = status.data_set_bytes;
+    sealer->data_set_bytes = mean_data_set_bytes(sealer->drive);
     for (unsigned i = sealer->first_partition; i < sealer->partitions; i++) {
         struct tape_partition_status partition;
         tape_partition_status(sealer->drive, i, &partition);
         sealer->data_sets[i] = partition.data_sets;
-        sealer->progress.total_bytes += partition.data_sets * status.data_set_bytes;
+        sealer->progress.total_bytes += partition.data_sets * sealer->data_set_bytes;
         TRY(look_ahead(sealer, i, 0));
     }
     return 0;

@@ -8,6 +8,7 @@
 #include "tapecore/parity.h"
 #include "tapecore/status.h"
 #include "tools/cli/report.h"
+#include "tools/cli/units.h"
 #include "tools/images/cartridge.h"
 
 #include <unistd.h>
@@ -61,11 +62,44 @@ static void add_volume(json_t *report, struct volume *volume)
     set_location(index, "xml_in_data_partition", status.copies[DATA_PARTITION]);
 }
 
+json_t *summarise_parity(const struct tape_drive *drive, bool verified)
+{
+    struct tape_parity_status status;
+    tape_parity_status(drive, &status);
+    if (!status.percent)
+        return json_null();
+    json_t *facts = json_object();
+#define SET_FACT(name) json_set_number(facts, #name, status.name)
+    SET_FACT(percent);
+    json_set_number(facts, "longest_hole_bytes", status.longest_hole);
+    SET_FACT(group_bytes);
+    SET_FACT(groups);
+    SET_FACT(groups_behind);
+    if (!verified)
+        return facts;
+    SET_FACT(damaged_groups);
+    SET_FACT(damaged_bytes);
+    SET_FACT(healable_bytes);
+    SET_FACT(unprotected_bytes);
+    SET_FACT(margin_bytes);
+    return facts;
+}
+
+void put_parity(struct buffer *to, const json_t *parity)
+{
+    put_format(to, "C3 at %ju%% heals a hole of %s in every %s; %s", json_get_number(parity, "percent"),
+               show_size(json_get_number(parity, "longest_hole_bytes")).text,
+               show_size(json_get_number(parity, "group_bytes")).text,
+               show_count(json_get_number(parity, "groups"), "group").text);
+    if (json_get_number(parity, "groups_behind"))
+        put_format(to, ", %ju behind", json_get_number(parity, "groups_behind"));
+}
+
 static void add_partitions(json_t *report, const struct tape_drive *drive, const struct tape_cartridge_status *status)
 {
     json_t *list = json_array(), *usage = json_add_object(report, "usage");
     struct tape_usage total = {0};
-    uint64_t used = 0;
+    uint64_t used = 0, c3_corrections = 0;
     for (unsigned i = 0; i < status->partitions; i++) {
         struct tape_partition_status partition;
         tape_partition_status(drive, i, &partition);
@@ -81,6 +115,7 @@ static void add_partitions(json_t *report, const struct tape_drive *drive, const
         total.data_sets_read += partition.usage.data_sets_read;
         total.rewrites += partition.usage.rewrites;
         total.c2_corrections += partition.usage.c2_corrections;
+        c3_corrections += tape_parity_corrections(drive, i);
         total.read_failures += partition.usage.read_failures;
         total.write_failures += partition.usage.write_failures;
     }
@@ -91,6 +126,7 @@ static void add_partitions(json_t *report, const struct tape_drive *drive, const
     json_set_number(usage, "data_sets_read", total.data_sets_read);
     json_set_number(usage, "rewrites", total.rewrites);
     json_set_number(usage, "c2_corrections", total.c2_corrections);
+    json_set_number(usage, "c3_corrections", c3_corrections);
     json_set_number(usage, "read_failures", total.read_failures);
     json_set_number(usage, "write_failures", total.write_failures);
 }
@@ -127,7 +163,9 @@ static void add_cartridge(json_t *report, const struct tape_cartridge_status *st
 static void add_drive(json_t *report, const struct tape_drive *drive)
 {
     struct tape_log log;
+    struct tape_parity_status parity;
     tape_log(drive, &log);
+    tape_parity_status(drive, &parity);
     json_t *facts = json_add_object(report, "drive"), *alerts = json_array();
 #define SET_COUNTER(name) json_set_number(facts, #name, log.name)
     SET_COUNTER(data_sets_read);
@@ -140,6 +178,7 @@ static void add_drive(json_t *report, const struct tape_drive *drive)
     SET_COUNTER(brushings);
     SET_COUNTER(c1_corrections);
     SET_COUNTER(c2_corrections);
+    json_set_number(facts, "c3_corrections", parity.corrections);
     SET_COUNTER(read_retries);
     SET_COUNTER(general_recoveries);
     SET_COUNTER(read_failures);
@@ -171,6 +210,10 @@ json_t *summarise_cartridge(struct tape_drive *drive, struct volume *volume, con
     json_t *report = json_object();
     json_set_text(report, "image", image);
     add_cartridge(report, &status);
+    json_t *parity = summarise_parity(drive, false);
+    json_object_set_new(json_object_get(report, "cartridge"), "required_features",
+                        json_is_object(parity) ? json_pack("[ss]", "c3", "short-data-sets") : json_array());
+    json_object_set_new(report, "parity", parity);
     add_partitions(report, drive, &status);
     add_drive(report, drive);
     if (volume)

@@ -8,6 +8,12 @@
 /* The object "volume", as far as an index alone tells. */
 json_t *summarise_tree(const struct tree *tree);
 
+/* The object "parity": C3's measures, and if the tape has been verified, what that found. Null without C3. */
+json_t *summarise_parity(const struct tape_drive *drive, bool verified);
+
+/* Appends a phrase for the measures in that object. */
+void put_parity(struct buffer *to, const json_t *parity);
+
 /* The whole report. `volume` is NULL for a tape that has none. */
 json_t *summarise_cartridge(struct tape_drive *drive, struct volume *volume, const char *image);
 json_t *summarise_mount(struct volume *volume, const char *image, const char *mount_point);

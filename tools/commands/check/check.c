@@ -3,20 +3,22 @@
 #include "fs/volume/audit.h"
 #include "fs/volume/indexes.h"
 #include "tapecore/base/fail.h"
-#include "tapecore/inspect.h"
 #include "tapecore/memory.h"
+#include "tapecore/parity.h"
 #include "tools/cli/output.h"
 #include "tools/cli/progress.h"
 #include "tools/cli/report.h"
 #include "tools/commands/commands.h"
 #include "tools/images/cartridge.h"
 #include "tools/images/seal.h"
+#include "tools/images/summary.h"
 
 struct check {
     const struct check_request *request;
     struct cartridge cartridge;
     struct tape_cartridge_status status; /* as it was loaded */
     struct progress progress;
+    uint64_t mean_bytes, healed_data_sets;
     json_t *report, *problems, *notes, *lost_data_sets;
     struct lost_files lost_files;
     bool partition_damaged[TAPE_MAX_PARTITIONS];
@@ -53,7 +55,8 @@ static void visit_data_set(void *context, unsigned partition, uint64_t number, c
     struct check *check = context;
     struct tape_data_set lost;
     struct tape_error ignored;
-    progress_add(&check->progress, check->status.data_set_bytes);
+    progress_add(&check->progress, check->mean_bytes);
+    check->healed_data_sets += tape_needed_c3(decoding);
     if (decoding->readable || tape_data_set(check->cartridge.drive, partition, number, &lost, &ignored))
         return;
     /* One that lies in front of the first object held nothing that the partition still counts. */
@@ -71,6 +74,7 @@ static void judge_health(struct check *check, const struct tape_health *health)
 #define SET_COUNT(name) json_set_number(tape, #name, health->name)
     SET_COUNT(data_sets);
     SET_COUNT(corrected_data_sets);
+    json_set_number(tape, "healed_data_sets", check->healed_data_sets);
     SET_COUNT(lost_data_sets);
     SET_COUNT(c1_rows);
     SET_COUNT(c2_rows);
@@ -101,6 +105,20 @@ static void judge_health(struct check *check, const struct tape_health *health)
         add_problem(check, false, "the write-once cartridge fails its validity test");
 }
 
+static void judge_parity(struct check *check, uint64_t groups_behind)
+{
+    json_t *parity = summarise_parity(check->cartridge.drive, true);
+    json_object_set_new(check->report, "parity", parity);
+    if (json_get_number(parity, "damaged_groups"))
+        add_problem(check, true, "some C3 groups are damaged, in their data or their parity");
+    if (!groups_behind)
+        return;
+    json_set_number(parity, "groups_behind", groups_behind);
+    if (!check->request->repair && !check->is_barred)
+        add_note(check, "The cartridge was not unloaded, so C3 may not cover its latest changes; --repair or a mount "
+                        "brings it up to date.");
+}
+
 static int check_tape(struct check *check, struct tape_error *error)
 {
     struct tape_drive *drive = check->cartridge.drive;
@@ -123,13 +141,23 @@ static int check_tape(struct check *check, struct tape_error *error)
     if (check->is_barred)
         json_array_append_new(check->notes, json_sprintf("No repair can write here: %s.", error->message));
     struct tape_health health;
-    check->progress = progress_start("checking the tape", data_sets * check->status.data_set_bytes);
+    uint64_t file_bytes;
+    bool is_cut = !check->cartridge.storage->size(check->cartridge.storage, &file_bytes) &&
+                  file_bytes < check->status.image_bytes;
+    if (is_cut && !check->status.missing_bytes)
+        add_problem(check, true, "the image is truncated, and C3 heals all that is missing");
+    /* A repair brings the parity up to date. */
+    struct tape_parity_status parity;
+    tape_parity_status(drive, &parity);
+    check->mean_bytes = mean_data_set_bytes(drive);
+    check->progress = progress_start("checking the tape", data_sets * check->mean_bytes);
     int status = tape_verify(drive, &(struct tape_verify_options){check->request->repair, visit_data_set, check},
                              &health, error);
     progress_end(&check->progress);
-    if (!status)
-        judge_health(check, &health);
-    return status;
+    TRY(status);
+    judge_health(check, &health);
+    judge_parity(check, parity.groups_behind);
+    return 0;
 }
 
 static void note_loss(void *context, const char *path, uint64_t offset, uint64_t size, bool past_end)

@@ -4,6 +4,24 @@
 
 #define MAX_LISTED_DATA_SETS 10
 
+static void print_parity(const json_t *parity, const json_t *tape)
+{
+    if (!json_is_object(parity))
+        return;
+    printf("C3           %s healed; %ju of %s damaged",
+           show_count(json_get_number(tape, "healed_data_sets"), "data set").text,
+           json_get_number(parity, "damaged_groups"), show_count(json_get_number(parity, "groups"), "group").text);
+    if (json_get_number(parity, "damaged_bytes"))
+        printf(", in %s, of which %s can be healed", show_size(json_get_number(parity, "damaged_bytes")).text,
+               show_size(json_get_number(parity, "healable_bytes")).text);
+    if (json_get_number(parity, "groups_behind"))
+        printf("; %ju behind, with %s not covered", json_get_number(parity, "groups_behind"),
+               show_size(json_get_number(parity, "unprotected_bytes")).text);
+    printf("\nC3 margin    %s of %s of parity left in the worst group\n",
+           show_size(json_get_number(parity, "margin_bytes")).text,
+           show_size(json_get_number(parity, "longest_hole_bytes")).text);
+}
+
 static void print_tape(const json_t *report)
 {
     const json_t *tape = json_object_get(report, "tape"), *lost = json_object_get(report, "lost_data_sets"), *row;
@@ -13,6 +31,7 @@ static void print_tape(const json_t *report)
            json_get_number(tape, "c2_rows"), show_count(json_get_number(tape, "drop_ins"), "drop-in").text);
     printf("Margin       %ju of %ju rows left in the worst C2 codeword that reads\n", json_get_number(tape, "margin"),
            json_get_number(tape, "full_margin"));
+    print_parity(json_object_get(report, "parity"), tape);
     printf("Separators   %ju corrected, %ju lost\n", json_get_number(tape, "corrected_separators"),
            json_get_number(tape, "lost_separators"));
     for (size_t i = 0; i < MAX_LISTED_DATA_SETS && (row = json_array_get(lost, i)); i++)

@@ -1,5 +1,6 @@
 #include "tools/commands/cm/report.h"
 
+#include "tapecore/parity.h"
 #include "tapecore/status.h"
 #include "tools/cli/report.h"
 #include "tools/commands/cm/attributes.h"
@@ -96,6 +97,7 @@ static void add_partition(const struct tape_drive *drive, unsigned partition, js
     json_set_number(usage, "sets_read", status.usage.data_sets_read);
     json_set_number(usage, "rewrites", status.usage.rewrites);
     json_set_number(usage, "c2_corrections", status.usage.c2_corrections);
+    json_set_number(usage, "c3_corrections", tape_parity_corrections(drive, partition));
     json_set_number(usage, "read_failures", status.usage.read_failures);
     json_set_number(usage, "write_failures", status.usage.write_failures);
 }

@@ -6,6 +6,9 @@
 #define SETS_PER_LINE 64U
 #define SETS_PER_GROUP 8
 
+/* One more state, for the places in the last set of a short data set that have no CCQ. */
+#define ABSENT (TAPE_CCQ_CLEAN + 1)
+
 static const struct {
     const char *name, *colour, *meaning;
     char mark;
@@ -15,6 +18,7 @@ static const struct {
     [TAPE_CCQ_FAILED] = {"failed", "1;31", "beyond C1", 'X'},
     [TAPE_CCQ_CORRECTED] = {"corrected", "33", "corrected by C1", 'c'},
     [TAPE_CCQ_CLEAN] = {"clean", "32", "clean", '.'},
+    [ABSENT] = {"absent", "0", NULL, ' '},
 };
 
 struct grid {
@@ -22,6 +26,11 @@ struct grid {
     unsigned channels, sets, first_rewrite;
     bool colour;
 };
+
+static size_t state_of(const struct tape_ccq *ccq)
+{
+    return ccq->state == TAPE_CCQ_CLEAN && ccq->number == TAPE_NO_CCQ ? ABSENT : ccq->state;
+}
 
 static void print_mark(const struct grid *grid, size_t state)
 {
@@ -42,7 +51,7 @@ static void print_sets(const struct grid *grid, const char *title, unsigned firs
             for (unsigned i = 0; i < count; i++) {
                 if (i % SETS_PER_GROUP == 0)
                     putchar(' ');
-                print_mark(grid, grid->ccqs[(size_t)(first + i) * grid->channels + channel].state);
+                print_mark(grid, state_of(&grid->ccqs[(size_t)(first + i) * grid->channels + channel]));
             }
             putchar('\n');
         }
@@ -54,7 +63,7 @@ static void print_grid(const struct grid *grid)
     print_sets(grid, "CCQ sets", 0, grid->first_rewrite);
     print_sets(grid, "rewritten CCQ sets", grid->first_rewrite, grid->sets);
     printf("\nlegend:");
-    for (size_t state = COUNT_OF(states); state-- > 0;) {
+    for (size_t state = ABSENT; state-- > 0;) {
         printf("  ");
         print_mark(grid, state);
         printf(" %s", states[state].meaning);
@@ -70,10 +79,30 @@ static void add_grid(json_t *sets, const struct grid *grid)
         json_object_set_new(row, "rewrite", json_boolean(set >= grid->first_rewrite));
         json_t *numbers = json_add_list(row, "ccqs"), *names = json_add_list(row, "states");
         for (unsigned channel = 0; channel < grid->channels; channel++, ccq++) {
-            json_array_append_new(numbers, ccq->state > TAPE_CCQ_DROP_IN ? json_integer(ccq->number) : json_null());
-            json_array_append_new(names, json_string(states[ccq->state].name));
+            size_t state = state_of(ccq);
+            json_array_append_new(numbers, state > TAPE_CCQ_DROP_IN && state != ABSENT ? json_integer(ccq->number)
+                                                                                       : json_null());
+            json_array_append_new(names, json_string(states[state].name));
         }
     }
+}
+
+static bool is_short(const struct tape_type *type, const struct grid *grid)
+{
+    size_t places = (size_t)grid->sets * grid->channels;
+    return places && (places * type->rows_per_ccq < (size_t)type->sub_data_sets * type->c2_length ||
+                      state_of(&grid->ccqs[places - 1]) == ABSENT);
+}
+
+/* Null without C3. */
+static json_t *group_at(const struct tape_drive *drive, uint64_t file_offset)
+{
+    struct tape_parity_status parity;
+    tape_parity_status(drive, &parity);
+    uint64_t second = tape_parity_offset(drive, 1);
+    if (!parity.percent)
+        return json_null();
+    return json_integer(file_offset < second ? 0 : (json_int_t)(1 + (file_offset - second) / parity.group_bytes));
 }
 
 static json_t *describe_place(const struct dump *dump, const struct tape_data_set *data_set)
@@ -89,6 +118,7 @@ static json_t *describe_place(const struct dump *dump, const struct tape_data_se
     json_set_number(report, "lpos", place.lpos);
     json_set_number(report, "image_offset", data_set->image_offset);
     json_set_number(report, "image_bytes", data_set->image_bytes);
+    json_object_set_new(report, "group", group_at(dump->drive, data_set->image_offset));
     json_set_number(report, "ccq_sets", data_set->ccq_sets);
     json_set_number(report, "rewrites", data_set->rewrites);
     return report;
@@ -97,6 +127,7 @@ static json_t *describe_place(const struct dump *dump, const struct tape_data_se
 static void add_decoding(json_t *report, const struct tape_decoding *decoding)
 {
     json_object_set_new(report, "readable", json_boolean(decoding->readable));
+    json_object_set_new(report, "healed", json_boolean(tape_needed_c3(decoding)));
     json_set_number(report, "c1_rows", decoding->c1_rows);
     json_set_number(report, "c2_rows", decoding->c2_rows);
     json_set_number(report, "drop_ins", decoding->drop_ins);
@@ -129,6 +160,7 @@ int dump_data_set(const struct dump *dump)
     int status = tape_decode(dump->drive, dump->partition, dump->number, &decoding, grid.ccqs, dump->error);
     if (!status) {
         json_t *report = describe_place(dump, &data_set);
+        json_object_set_new(report, "short", json_boolean(is_short(dump->status.type, &grid)));
         add_decoding(report, &decoding);
         if (dump->as_json)
             add_grid(json_add_list(report, "grid"), &grid);

@@ -6,6 +6,7 @@
 #include "tools/cli/tape_names.h"
 #include "tools/commands/commands.h"
 #include "tools/images/cartridge.h"
+#include "tools/images/summary.h"
 
 /* Of a payload, in text; JSON has it all. */
 #define SHOWN_BYTES ((size_t)32)
@@ -115,14 +116,34 @@ static int dump_servo(const struct dump *dump)
     return 0;
 }
 
+static int dump_groups(const struct dump *dump)
+{
+    struct tape_parity_status parity;
+    tape_parity_status(dump->drive, &parity);
+    if (!parity.percent)
+        return FAIL(dump->error, ENODATA, "the cartridge has no C3, and so no groups");
+    json_t *report = json_pack("{so}", "parity", summarise_parity(dump->drive, false)),
+           *groups = json_add_list(report, "groups");
+    for (uint64_t group = 0; group < parity.groups; group++) {
+        uint64_t next = tape_parity_offset(dump->drive, group + 1),
+                 data = next - (parity.group_bytes - parity.parity_bytes);
+        json_t *row = json_add_row(groups);
+        json_set_number(row, "group", group);
+        json_set_number(row, "parity_offset", tape_parity_offset(dump->drive, group));
+        json_set_number(row, "parity_bytes", parity.parity_bytes);
+        json_set_number(row, "data_offset", data);
+        json_set_number(row, "data_bytes", MAX(MIN(next, dump->status.image_bytes), data) - data);
+    }
+    report_finish(report, dump->as_json);
+    return 0;
+}
+
 static const struct view {
     const char *option;
     int (*print)(const struct dump *dump);
-} views[] = {{NULL, dump_objects},
-             {"record", dump_record},
-             {"data-set", dump_data_set},
-             {"separators", dump_separators},
-             {"servo", dump_servo}};
+} views[] = {{NULL, dump_objects},        {"record", dump_record},
+             {"data-set", dump_data_set}, {"separators", dump_separators},
+             {"groups", dump_groups},     {"servo", dump_servo}};
 
 static int parse_request(const struct arguments *arguments, struct dump *dump, const struct view **view)
 {
@@ -148,7 +169,8 @@ static int parse_request(const struct arguments *arguments, struct dump *dump, c
 static int print_view(const struct arguments *arguments, const struct view *view, struct dump *dump)
 {
     tape_cartridge_status(dump->drive, &dump->status);
-    if (view->print != dump_servo)
+    dump->mean_bytes = mean_data_set_bytes(dump->drive);
+    if (view->print != dump_servo && view->print != dump_groups)
         TRY(tape_locate(dump->drive, dump->partition, 0, dump->error));
     dump->last_partition = option_given(arguments, "partition") ? dump->partition : dump->status.partitions - 1;
     return view->print(dump);
@@ -176,7 +198,7 @@ static int run(const struct arguments *arguments)
 const struct command dump_command = {
     .name = "dump",
     .operands = "IMAGE",
-    .summary = "Show records, data sets, separators or servo words",
+    .summary = "Show records, data sets, separators, C3 groups or servo words",
     .details = "With no option it lists the partitions, and their records and filemarks. P is a partition: a number,\n"
                "or a or b. A record comes as its bytes, or in hexadecimal on a terminal.",
     .example = "reelfs dump backup.tape --data-set b:0",
@@ -186,6 +208,7 @@ const struct command dump_command = {
                                      {"data-set", 0, "P:N", "show a data set's DSIT and CCQ grid"},
                                      {"separators", 0, NULL, "list the separators and their payloads"},
                                      {"partition", 'p', "P", "list only this partition"},
+                                     {"groups", 0, NULL, "list where C3's groups and their parity lie in the file"},
                                      {"servo", 0, NULL, "show servo words"},
                                      {"lpos", 0, "N", "from this longitudinal position"},
                                      JSON_OPTION,

@@ -2,11 +2,12 @@
 #ifndef TOOLS_COMMANDS_DUMP_DUMP_H
 #define TOOLS_COMMANDS_DUMP_DUMP_H
 
-#include "tapecore/inspect.h"
+#include "tapecore/parity.h"
 
 struct dump {
     struct tape_drive *drive;
     struct tape_cartridge_status status;
+    uint64_t mean_bytes; /* of a data set */
     unsigned partition, last_partition;
     uint64_t number; /* of the record or data set, or the first LPOS */
     bool as_json, encoded;

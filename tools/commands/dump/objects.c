@@ -65,7 +65,7 @@ static int list_partition(const struct dump *dump, unsigned partition, struct li
         run.count++;
         if (progress->enabled &&
             !tape_data_set_of(dump->drive, (struct tape_position){partition, number}, &data_set, dump->error)) {
-            progress_add(progress, (data_set.number - data_sets_passed) * dump->status.data_set_bytes);
+            progress_add(progress, (data_set.number - data_sets_passed) * dump->mean_bytes);
             data_sets_passed = data_set.number;
         }
     }
@@ -87,7 +87,7 @@ int dump_objects(const struct dump *dump)
         json_set_number(row, "data_sets", status.data_sets);
         json_set_number(row, "records", status.objects - status.filemarks);
         json_set_number(row, "filemarks", status.filemarks);
-        progress.total_bytes += status.data_sets * dump->status.data_set_bytes;
+        progress.total_bytes += status.data_sets * dump->mean_bytes;
     }
     struct listing listing = listing_start(report, "objects", dump->as_json);
     int status = 0;

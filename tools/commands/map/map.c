@@ -39,6 +39,7 @@ static void print_json(const struct map *map)
                                map->cartridge.type->wraps, "length_m", (double)map->cartridge.length_um / 1e6,
                                "scanned", map->scanned);
     json_set_number(report, "positions", map->cartridge.positions);
+    json_object_set(report, "parity", map->parity);
     json_t *partitions = json_add_list(report, "partitions");
     for (unsigned i = 0; i < map->cartridge.partitions; i++) {
         const struct map_partition *partition = &map->partitions[i];

@@ -6,6 +6,7 @@
 
 #include "tapecore/parity.h"
 #include "tapecore/status.h"
+#include "tools/cli/json.h"
 #include "tools/cli/units.h"
 #include "tools/images/file_list.h"
 #include "tools/images/input.h"
@@ -22,6 +23,7 @@ enum map_kind {
     /* Marks on data sets, the worst last. */
     MAP_REWRITTEN,
     MAP_CORRECTED,
+    MAP_HEALED,
     MAP_LOST,
     MAP_KINDS,
 };
@@ -64,6 +66,7 @@ struct map_partition {
 struct map {
     struct tape_drive *drive;
     struct tape_cartridge_status cartridge;
+    json_t *parity; /* as summarise_parity gives it */
     struct map_partition *partitions;
     struct file_list file_list;
     struct map_layer contents, marks;
@@ -100,6 +103,7 @@ bool map_is_blank(const struct map_layer *layer, struct map_row row);
 /* Phrases for both pictures. Those that take a buffer append to it. */
 void map_put_title(struct buffer *to, const struct map *map);
 void map_put_caption(struct buffer *to, const struct map *map, const struct map_partition *partition);
+void map_put_parity(struct buffer *to, const struct map *map); /* nothing without C3 */
 struct short_text map_show_length(double metres);
 
 /* How much there is of a kind; "" if the legend should leave it out. */

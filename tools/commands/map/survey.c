@@ -4,6 +4,7 @@
 #include "tools/cli/progress.h"
 #include "tools/commands/map/map.h"
 #include "tools/images/file_facts.h"
+#include "tools/images/summary.h"
 
 #include <stdio.h>
 
@@ -143,6 +144,8 @@ static void mark_data_set(void *context, unsigned partition, uint64_t number, co
     enum map_kind kind = MAP_BLANK;
     if (decoding && !decoding->readable)
         kind = MAP_LOST;
+    else if (decoding && tape_needed_c3(decoding))
+        kind = MAP_HEALED;
     else if (decoding && (decoding->c1_rows || decoding->c2_rows || decoding->drop_ins))
         kind = MAP_CORRECTED;
     else if (!tape_data_set(map->drive, partition, number, &data_set, &error) && data_set.rewrites)
@@ -202,6 +205,7 @@ int map_survey(struct map *map, const struct input *input, bool scan, struct tap
     }
     struct survey survey = {.map = map, .volume = input->volume};
     TRY(mark_all(&survey, error));
+    map->parity = summarise_parity(map->drive, scan);
     int status = survey.volume ? claim_volume(&survey, input->tree, error) : -EMEDIUMTYPE;
     lay_contents(map, &survey.claims, !status);
     free(survey.claims.spans);
@@ -210,6 +214,7 @@ int map_survey(struct map *map, const struct input *input, bool scan, struct tap
 
 void map_free(struct map *map)
 {
+    json_decref(map->parity);
     file_list_free(&map->file_list);
     for (unsigned i = 0; map->partitions && i < map->cartridge.partitions; i++)
         free(map->partitions[i].places);

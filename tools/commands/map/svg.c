@@ -237,6 +237,12 @@ void map_put_svg(struct buffer *to, const struct map *map)
     struct buffer title = {0};
     map_put_title(&title, map);
     draw_text(&picture, LEFT, 36, "title", buffer_text(&title));
+    title.size = 0;
+    map_put_parity(&title, map);
+    if (title.size) {
+        draw_text(&picture, LEFT, 56, "faint", buffer_text(&title));
+        picture.y += 20;
+    }
     buffer_free(&title);
     draw_tape(&picture);
     for (unsigned i = 0; i < map->cartridge.partitions; i++)

@@ -119,6 +119,10 @@ void map_print(const struct map *map, bool colour)
     struct buffer line = {0};
     map_put_title(&line, map);
     printf(colour ? "\033[1m%s\033[m\n" : "%s\n", buffer_text(&line));
+    line.size = 0;
+    map_put_parity(&line, map);
+    if (line.size)
+        puts(buffer_text(&line));
     print_wraps(map, &pen);
     for (unsigned i = 0; i < map->cartridge.partitions; i++) {
         if (!map->partitions[i].status.data_sets)

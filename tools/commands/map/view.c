@@ -1,6 +1,7 @@
 /* What the picture in the terminal and the one in SVG have in common. */
 #include "tools/cli/output.h"
 #include "tools/commands/map/map.h"
+#include "tools/images/summary.h"
 
 #include <math.h>
 
@@ -14,6 +15,7 @@ const struct map_look map_looks[MAP_KINDS] = {
     [MAP_OLD_INDEX] = {"old_index", "earlier indexes", 'i', {108, 108}, {"#8fd0a5", "#8fd0a5"}},
     [MAP_REWRITTEN] = {"rewritten", "rewritten", 'r', {97, 97}, {"#a566d6", "#a566d6"}},
     [MAP_CORRECTED] = {"corrected", "corrected", 'c', {172, 172}, {"#f5a623", "#f5a623"}},
+    [MAP_HEALED] = {"healed", "healed by C3", 'H', {166, 166}, {"#e8650c", "#e8650c"}},
     [MAP_LOST] = {"lost", "lost", 'X', {160, 160}, {"#e0222d", "#e0222d"}},
 };
 
@@ -118,12 +120,22 @@ void map_put_caption(struct buffer *to, const struct map *map, const struct map_
                tape_place_of(map->drive, status->first_position).wrap);
 }
 
+void map_put_parity(struct buffer *to, const struct map *map)
+{
+    if (json_is_object(map->parity))
+        put_parity(to, map->parity);
+    if (json_get_number(map->parity, "damaged_groups"))
+        put_format(to, ", %ju damaged", json_get_number(map->parity, "damaged_groups"));
+}
+
 struct short_text map_show_amount(const struct map *map, enum map_kind kind)
 {
     struct short_text shown = {""};
     double total = map->totals[kind], percent = 100 * total / (double)MAX(map->written, 1);
     if (kind == MAP_BLANK)
         return show_positions(map, map->cartridge.positions - MIN(map->written, map->cartridge.positions));
+    if (kind == MAP_HEALED && !json_is_object(map->parity))
+        return shown;
     if (kind > MAP_REWRITTEN && !map->scanned)
         return (struct short_text){"not scanned"};
     if (kind >= FIRST_MARK)
