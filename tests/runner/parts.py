@@ -72,7 +72,8 @@ def tsan() -> list[Job]:
     build = configure_sanitized("build-tsan", "thread")
     by_name = {job.name: job for job in unit_jobs(build)}
     units = [by_name[name] for name in CONCURRENT_UNITS]
-    quietly("ninja", "--quiet", "-C", build, "tools/reelfs", *(Path(job.command[0]).relative_to(build) for job in units))
+    quietly("ninja", "--quiet", "-C", build, "tools/reelfs", "tests/failing_reads.so",
+            *(Path(job.command[0]).relative_to(build) for job in units))
     return python_jobs("system", build, *CONCURRENT_WORDS) + units
 
 

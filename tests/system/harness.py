@@ -17,6 +17,8 @@ SHARED = ROOT.parent / "shared"
 TIMEOUT_S = 120
 KIB = 1024
 MIB = KIB * KIB
+# For tests of what C1 and C2 do alone, and of what follows a loss.
+WITHOUT_C3 = ("--parity", "0")
 
 
 def noise(size, seed=0):

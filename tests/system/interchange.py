@@ -165,11 +165,11 @@ class InterchangeCase(Case):
         return self.dir / name
 
     def write_a_file_and_lose_part_of_it(self):
-        (self.mount() / "f").write_bytes(noise(6 * MIB))
+        (self.mount() / "f").write_bytes(noise(8 * MIB))
         self.unmount()
         with open(self.image, "r+b") as image:
-            image.seek(self.image.stat().st_size // 2)
-            image.write(bytes(MIB))
+            image.seek(self.image.stat().st_size - 11 * MIB)
+            image.write(bytes(9 * MIB))
 
     def generation(self):
         return self.json("info", self.image)["volume"]["generation"]

@@ -2,7 +2,7 @@
 
 import os
 
-from harness import KIB, MIB, noise
+from harness import KIB, MIB, WITHOUT_C3, noise
 from ltfs_volume import VolumeCase, create_empty_files, fsync, read_files, sample_files, write_files
 from raw_tape import RawCase
 
@@ -10,7 +10,7 @@ from raw_tape import RawCase
 class Healing(VolumeCase):
     def setUp(self):
         super().setUp()
-        self.format()
+        self.format(*WITHOUT_C3)
         self.files = sample_files()
         self.store(self.files)
 
@@ -73,7 +73,7 @@ class Healing(VolumeCase):
 class Loss(VolumeCase):
     def setUp(self):
         super().setUp()
-        self.format()
+        self.format(*WITHOUT_C3)
         self.files = {name: noise(2 * MIB, seed) for seed, name in enumerate(["first", "middle", "third"])}
         self.store(self.files)
 
@@ -150,7 +150,7 @@ class Loss(VolumeCase):
         self.assertEqual(self.found_files(), [b"only in the journal"])
 
     def test_pages_lost_behind_a_good_root_are_replaced_from_the_xml(self):
-        self.format("--force", "--cm-size", "4K")
+        self.format("--force", "--cm-size", "4K", *WITHOUT_C3)
         names = create_empty_files(self.mount(), 2000)
         self.unmount()
         self.damage("--separators", "index")

@@ -2,7 +2,7 @@
 
 import shutil
 
-from harness import MIB, noise
+from harness import MIB, WITHOUT_C3, noise
 from raw_tape import RawCase
 
 
@@ -14,7 +14,7 @@ class DamageCase(RawCase):
 class Wear(DamageCase):
     def setUp(self):
         super().setUp()
-        self.format_raw()
+        self.format_raw(*WITHOUT_C3)
         self.data = noise(MIB)
         self.write(self.data)
 

@@ -3,7 +3,7 @@
 import base64
 import os
 
-from harness import MIB, noise
+from harness import MIB, WITHOUT_C3, noise
 from raw_tape import RawCase
 
 
@@ -12,7 +12,7 @@ class Dump(RawCase):
 
     def setUp(self):
         super().setUp()
-        self.format_raw("--partitions", 2)
+        self.format_raw("--partitions", 2, *WITHOUT_C3)
         self.data = noise(MIB)
         self.write(self.data, "-b", "100K")
         self.mt("setpartition", 1)

@@ -8,7 +8,7 @@ import stat
 import struct
 import subprocess
 
-from harness import KIB, MIB, REELFS, TIMEOUT_S, noise
+from harness import KIB, MIB, REELFS, TIMEOUT_S, WITHOUT_C3, noise
 from inspection import ODD_NAMES, PAYLOAD, InspectionCase, directory_xml, file_xml, link_xml
 from snapshot import snapshot
 
@@ -196,6 +196,7 @@ class Extract(InspectionCase):
 
     def damage_the_middle_file(self):
         files = {"before": b"before", "victim": noise(3 * MIB), "after": b"after"}
+        self.format(*WITHOUT_C3)
         self.store(files)
         self.mount()
         os.link(self.mnt / "victim", self.mnt / "wing")

@@ -4,7 +4,7 @@ import errno
 import os
 import shutil
 
-from harness import KIB
+from harness import KIB, WITHOUT_C3
 from ltfs_volume import VolumeCase, create_empty_files, fsync, read_files, sample_files, write_files
 
 MEMORIES = (384 * KIB, 896 * KIB)
@@ -38,7 +38,7 @@ class CleanMount(VolumeCase):
 class Fallback(VolumeCase):
     def setUp(self):
         super().setUp()
-        self.format()
+        self.format(*WITHOUT_C3)
         self.blank = self.image.read_bytes()
         self.files = sample_files()
         self.store(self.files)

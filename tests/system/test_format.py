@@ -6,7 +6,7 @@ import shutil
 import struct
 import zlib
 
-from harness import KIB, MIB, REELFS, noise
+from harness import KIB, MIB, REELFS, WITHOUT_C3, noise
 from ltfs_volume import VolumeCase, sample_files
 
 
@@ -35,7 +35,7 @@ class Refusals(VolumeCase):
         self.refused("check", self.image, saying="a search found no tape", status=8)
 
     def test_a_truncated_image(self):
-        self.format()
+        self.format(*WITHOUT_C3)
         os.truncate(self.image, self.image.stat().st_size - 500 * KIB)
         self.assert_refused("truncated")
 
@@ -115,7 +115,7 @@ class Recording(VolumeCase):
             self.assertAlmostEqual((self.image.stat().st_size - blank) / (24 * MIB), ratio, delta=0.07)
 
     def test_the_space_under_overwritten_indexes_is_used_again(self):
-        self.format()
+        self.format(*WITHOUT_C3)
         sizes = []
         for cycle in range(24):
             self.store({"file": b"%d" % cycle})

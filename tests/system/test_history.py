@@ -3,7 +3,7 @@
 import os
 import shutil
 
-from harness import MIB, noise
+from harness import MIB, WITHOUT_C3, noise
 from inspection import InspectionCase, directory_xml, file_xml, link_xml
 
 
@@ -43,6 +43,7 @@ class History(InspectionCase):
         self.assertEqual(self.diff(self.image, "current", 1), ["removed  late"])
 
     def test_older_generations_outlive_every_copy_of_the_newest(self):
+        self.format(*WITHOUT_C3)
         self.store({"old": b"old"})
         self.store({"new": noise(MIB)})
         last = self.json("map", self.image)["partitions"][1]["data_sets"] - 1

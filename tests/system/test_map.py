@@ -3,7 +3,7 @@
 import re
 from xml.etree import ElementTree
 
-from harness import KIB, MIB, noise
+from harness import KIB, MIB, WITHOUT_C3, noise
 from inspection import InspectionCase, file_xml
 
 
@@ -38,7 +38,7 @@ class Map(InspectionCase):
         self.assertRegex(rows[1][2], r"^\.+=+$")
 
     def test_rewrites_and_damage_are_marked_where_they_are(self):
-        self.format_raw()
+        self.format_raw(*WITHOUT_C3)
         self.reelfs("drive", self.drive, "set", "dead-tracks=3")
         self.write(noise(KIB), "--drive", self.drive)
         self.write(noise(2 * MIB))

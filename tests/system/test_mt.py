@@ -2,7 +2,7 @@
 
 import os
 
-from harness import KIB, MIB, noise
+from harness import KIB, MIB, WITHOUT_C3, noise
 from raw_tape import LTFS_LABEL, RawCase
 
 
@@ -11,7 +11,7 @@ class ThreeFiles(RawCase):
 
     def setUp(self):
         super().setUp()
-        self.format_raw()
+        self.format_raw(*WITHOUT_C3)
         self.files = [noise(3 * KIB, 1), noise(2 * KIB, 2), noise(100, 3)]
         for data in self.files:
             self.write(data, "-b", "1K")

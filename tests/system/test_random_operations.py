@@ -9,7 +9,7 @@ import random
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-from harness import KIB, MIB, TIMEOUT_S, Case, failing_reads, noise
+from harness import KIB, MIB, TIMEOUT_S, WITHOUT_C3, Case, failing_reads, noise
 from snapshot import snapshot
 
 NAMES = ["a", "b", "c", "d:e", "f\udcff"]
@@ -209,13 +209,13 @@ class Adversity(RandomCase):
         host = failing_reads(0, 1 << 40, while_exists=self.failing)
         self.refusals = set()
         for seed in SEEDS:
-            self.start(seed, "--capacity", "64M", "--modulation", "none")
+            self.start(seed, "--capacity", "64M", "--modulation", "none", *WITHOUT_C3 * (seed % 4 == 1))
             (self.mount() / "steady").write_bytes(self.steady)
             self.tree.mkdir()
             for root, name in itertools.product((self.tree, self.plain), NAMES[2:]):
                 (root / name).write_bytes(self.steady[:MIB])
             with open(self.mnt / "ballast", "wb") as ballast:
-                for _ in range(os.statvfs(self.mnt).f_bavail * os.statvfs(self.mnt).f_frsize // MIB - 5 - 4 * (seed % 4)):
+                for _ in range(os.statvfs(self.mnt).f_bavail * os.statvfs(self.mnt).f_frsize // MIB - 1 - 4 * (seed % 4)):
                     ballast.write(self.steady[:MIB])
             dice, before = random.Random(seed), NAMES
             for cycle in range(4):

@@ -5,7 +5,7 @@ import os
 import shutil
 from pathlib import Path
 
-from harness import KIB, MIB, REELFS, noise
+from harness import KIB, MIB, REELFS, WITHOUT_C3, noise
 from interchange import BLOCK_SIZE, FIRST_DATA_BLOCK, HandMadeTape, directory, extent, file
 from ltfs_volume import VolumeCase, create_empty_files, fsync, write_files
 from raw_tape import RawCase
@@ -103,7 +103,7 @@ class PastTheEnd(RecoveryCase):
         self.assert_check_says_so()
 
     def test_a_truncated_image_keeps_failing_after_its_repair(self):
-        self.format("--modulation", "none")
+        self.format("--modulation", "none", *WITHOUT_C3)
         self.store({"old": noise(2 * MIB)})
         os.truncate(self.image, self.data_set("b", 4)["image_offset"])
         lost = self.check("--repair", status=4)["lost_files"]
@@ -152,9 +152,11 @@ class UnnamedData(RecoveryCase):
 class HostFailure(VolumeCase):
     """The host withholds one part of the image after another."""
 
+    parity = WITHOUT_C3
+
     def setUp(self):
         super().setUp()
-        self.format("--cm-size", "4K", "--modulation", "none")
+        self.format("--cm-size", "4K", "--modulation", "none", *self.parity)
         create_empty_files(self.mount() / "names", 300)
         write_files(self.mnt, {"big": noise(600 * KIB)})
         os.symlink("big", self.mnt / "link")
@@ -189,7 +191,7 @@ class HostFailure(VolumeCase):
 
             usual = run()
             outcomes = [run(env=failure) for failure in self.failures]
-            self.assertTrue(any(done.returncode for done in outcomes), command)
+            self.assertTrue(any("host's disk" in done.stderr for done in outcomes), command)
             for done in outcomes:
                 with self.subTest(command, words=words):
                     self.assertNotRegex(done.stdout + done.stderr, "damaged in|is damaged|is lost|Lost|unreadable")
@@ -197,6 +199,10 @@ class HostFailure(VolumeCase):
                         self.assertIn("host's disk", done.stderr)
                     else:
                         self.assertEqual(done.stdout, usual.stdout)
+
+
+class HostFailureThatC3MayHeal(HostFailure):
+    parity = ()
 
 
 class NoRepair(VolumeCase):
@@ -214,6 +220,6 @@ class NoRepair(VolumeCase):
         self.assert_none_is_offered()
 
     def test_for_a_write_once_cartridge_without_its_system_area(self):
-        self.format("--worm")
+        self.format("--worm", *WITHOUT_C3)
         self.damage("--channel", 0, "--channel", 1, "--channel", 2)
         self.assert_none_is_offered()

@@ -3,7 +3,7 @@
 import hashlib
 import struct
 
-from harness import MIB, noise
+from harness import MIB, WITHOUT_C3, noise
 from raw_tape import LTFS_LABEL, RawCase
 
 
@@ -36,7 +36,7 @@ class Seal(RawCase):
             self.assertEqual(self.seal(), seal_of(*[(partition, LTFS_LABEL) for partition in partitions]))
 
     def test_healed_damage_leaves_it_alone_and_lost_data_gives_none(self):
-        self.format_raw()
+        self.format_raw(*WITHOUT_C3)
         self.write(b"record")
         self.reelfs("damage", self.image, "--channel", 0, "--force")
         self.assertEqual(self.seal(), seal_of((0, b"record")))

@@ -7,7 +7,7 @@ import shutil
 import signal
 import subprocess
 
-from harness import KIB, MIB, REELFS, TIMEOUT_S, noise, wait_until
+from harness import KIB, MIB, REELFS, TIMEOUT_S, WITHOUT_C3, noise, wait_until
 from libiscsi import CRC32C, DISCOVERY, Libiscsi
 from serving import (GOOD, INITIATOR, RESERVATION_CONFLICT, RESERVE, REWIND, TARGET, TEST_UNIT_READY, ServedCase,
                      filemarks_cdb, inquiry_cdb, read_cdb, write_cdb)
@@ -232,7 +232,7 @@ class Faults(HostCase):
         self.assertEqual(host.read(KIB), noise(KIB))
 
     def test_damage_is_a_medium_error_and_never_wrong_bytes(self):
-        self.format("--raw")
+        self.format("--raw", *WITHOUT_C3)
         self.reelfs("mt", self.image, "write", "-b", "256K", input=noise(2 * MIB))
         self.reelfs("damage", self.image, "--scratch", "across", "--at", "0:2", "--length", "40", "--seed", "1", "--force")
         self.serve()

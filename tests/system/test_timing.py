@@ -3,7 +3,7 @@
 import subprocess
 import time
 
-from harness import MIB, TIMEOUT_S, is_mounted, noise, wait_until
+from harness import KIB, MIB, TIMEOUT_S, is_mounted, noise, wait_until
 from ltfs_volume import VolumeCase, fsync
 
 
@@ -31,11 +31,13 @@ class Pace(VolumeCase):
 
 
 class BusyDrive(VolumeCase):
+    NEW = noise(500 * KIB)  # more than a data set, and less than a record
+
     def setUp(self):
         super().setUp()
         self.format()
         self.store({"sub/old": noise(MIB)})
-        (self.mount("timing=0.001") / "new").write_bytes(b"new")
+        (self.mount("timing=0.001") / "new").write_bytes(self.NEW)
         self.reelfs("drive", self.mnt, "set", "host-rate=0.000001")
         self.writer = self.start("sync", self.mnt / "new")
         wait_until(lambda: self.info(self.mnt)["drive"]["seconds"] > 1e7, "the write to begin")
@@ -66,7 +68,7 @@ class BusyDrive(VolumeCase):
             self.assertEqual(program.wait(TIMEOUT_S), -9)
         self.command("fusermount3", "-u", self.mnt)
         self.end_daemon()
-        self.assert_holds({"sub/old": noise(MIB), "new": b"new"})
+        self.assert_holds({"sub/old": noise(MIB), "new": self.NEW})
 
     def test_a_daemon_that_is_stopped_answers_those_who_wait(self):
         self.end_daemon()
