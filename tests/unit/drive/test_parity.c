@@ -150,14 +150,14 @@ static void later_loads_do_not_take_a_hole_for_the_truth(void **state)
     assert_int_equal(rig_parity(rig).corrections, 1);
 }
 
-static int replace_partition(struct rig *rig, const char *payload)
+static int replace_partition(struct rig *rig, const char *payload, size_t size)
 {
     rig_locate(rig, 0, 0);
     return rig_erase(rig) ||
            tape_write_separator(rig->drive, 0, TAPE_JOURNAL, payload, 3, &(uint64_t){0}, &rig->error) ||
            tape_write_cell(rig->drive, &(struct tape_cell){TAPE_CELL_NOTE, 0, 0, (const uint8_t *)payload, 3},
                            &rig->error) ||
-           rig_write(rig, 300 * KIB) || rig_sync(rig);
+           rig_write(rig, size) || rig_sync(rig);
 }
 
 /* A separator has no write pass to give an older one away, so nothing but the order of things protects it. */
@@ -166,12 +166,12 @@ static void space_that_is_used_again_never_heals_into_what_it_held(void **state)
     struct rig *rig = *state;
     struct tape_separator first, found;
     start(rig, "lto2", 5, HOLE);
-    OK(replace_partition(rig, "1st"));
+    OK(replace_partition(rig, "1st", 300 * KIB));
     rig_locate(rig, 1, 0);
     OK(rig_write(rig, 3 * MIB)); /* so that the second is in another group, and the first stays covered */
     rig_reload(rig);
     OK(tape_next_separator(rig->drive, 0, 0, &first, &rig->error));
-    OK(replace_partition(rig, "2nd"));
+    OK(replace_partition(rig, "2nd", 1));
     OK(rig_unload(rig));
     struct disk *closed = disk_copy(rig->disk);
     unsigned reused = 0;
@@ -179,7 +179,7 @@ static void space_that_is_used_again_never_heals_into_what_it_held(void **state)
         rig_restore(rig, closed);
         OK(rig_load(rig));
         disk_cut_power_after(rig->disk, cut);
-        failed = replace_partition(rig, "3rd");
+        failed = replace_partition(rig, "3rd", 1);
         rig_abandon(rig);
         disk_restart(rig->disk, DISK_KEEP_UNSYNCED);
         OK(rig_load(rig));
