@@ -1,4 +1,5 @@
 tapecore_dependencies = [
+  dependency('libcrypto'),
   dependency('libisal'),
   dependency('libzstd'),
   dependency('threads'),
@@ -9,8 +10,8 @@ tapecore_dependencies = [
 tapecore_sources = files(
   'base/alloc.c', 'base/buffer.c', 'base/fail.c', 'base/pool.c', 'base/random.c', 'base/spans.c',
 
-  'codec/gf_matrix.c', 'codec/guard.c', 'codec/kernels.c', 'codec/randomizer.c', 'codec/record_crc.c', 'codec/rll.c',
-  'codec/row_code.c', 'codec/rs.c', 'codec/sldc_decode.c', 'codec/sldc_encode.c',
+  'codec/cipher.c', 'codec/gf_matrix.c', 'codec/guard.c', 'codec/kernels.c', 'codec/randomizer.c', 'codec/record_crc.c',
+  'codec/rll.c', 'codec/row_code.c', 'codec/rs.c', 'codec/sldc_decode.c', 'codec/sldc_encode.c',
 
   'format/data_set.c', 'format/decoder.c', 'format/directory.c', 'format/fid.c', 'format/geometry.c',
   'format/object.c', 'format/separator.c', 'format/servo.c', 'format/types.c',
@@ -25,11 +26,11 @@ tapecore_sources = files(
   'recording/cache.c', 'recording/catalog.c', 'recording/recorder.c', 'recording/recording.c', 'recording/repair.c',
   'recording/scan.c', 'recording/separators.c', 'recording/state.c', 'recording/system_area.c',
 
-  'stream/reader.c', 'stream/stream.c', 'stream/writer.c',
+  'stream/keys.c', 'stream/reader.c', 'stream/stream.c', 'stream/writer.c',
 
-  'drive/cells.c', 'drive/commands.c', 'drive/commit.c', 'drive/create.c', 'drive/damage.c', 'drive/host_data.c',
-  'drive/inspect.c', 'drive/load.c', 'drive/partition.c', 'drive/state.c', 'drive/status.c', 'drive/validity.c',
-  'drive/verify.c',
+  'drive/cells.c', 'drive/commands.c', 'drive/commit.c', 'drive/create.c', 'drive/damage.c', 'drive/encryption.c',
+  'drive/host_data.c', 'drive/inspect.c', 'drive/load.c', 'drive/partition.c', 'drive/state.c', 'drive/status.c',
+  'drive/validity.c', 'drive/verify.c',
 )
 
 # Only these files get instructions beyond the baseline, and codec/kernels.c asks the processor before it uses them.
@@ -54,8 +55,8 @@ tapecore = declare_dependency(link_with: tapecore_static, include_directories: r
 if get_option('library') and not get_option('fuzz')
   libtapecore = shared_library('tapecore', link_whole: tapecore_static, dependencies: tapecore_dependencies,
     version: '1.0.0', install: true)
-  install_headers('cartridge.h', 'command.h', 'damage.h', 'drive.h', 'error.h', 'head.h', 'inspect.h', 'memory.h',
-    'parity.h', 'status.h', 'storage.h', subdir: 'tapecore')
+  install_headers('cartridge.h', 'command.h', 'damage.h', 'drive.h', 'encryption.h', 'error.h', 'head.h', 'inspect.h',
+    'memory.h', 'parity.h', 'status.h', 'storage.h', subdir: 'tapecore')
   import('pkgconfig').generate(name: 'tapecore', description: 'An emulated tape drive and cartridge',
     libraries: ['-L${libdir}', '-ltapecore'], install_dir: get_option('libdir') / 'pkgconfig')
 endif

@@ -3,8 +3,8 @@
 #include "fs/volume/state.h"
 #include "index/journal.h"
 #include "tapecore/base/fail.h"
+#include "tapecore/encryption.h"
 #include "tapecore/inspect.h"
-#include "tapecore/memory.h"
 
 #define RECORD_VERSION 1
 
@@ -26,8 +26,11 @@ static bool find_cell(const struct volume *volume, uint64_t address, struct curs
 {
     struct tape_cell cell;
     for (size_t i = 0; tape_cell_at(volume->layout.drive, i, &cell); i++) {
+        /* One that cannot be decrypted is done without, as one that is missing. */
+        if (cell.kind != TAPE_CELL_INDEX || tape_decrypt_cell(volume->layout.drive, &cell, &(struct tape_error){0}))
+            continue;
         *payload = cursor_over(cell.data, cell.size);
-        if (cell.kind == TAPE_CELL_INDEX && take_varint(payload) == address)
+        if (take_varint(payload) == address)
             return true;
     }
     return false;

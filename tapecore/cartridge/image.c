@@ -9,9 +9,6 @@
 #define MAX_TABLE_BYTES (320 * KIB)
 #define STAMP_BYTES ((size_t)16)
 
-/* What a reader of an image with C3 must know of. */
-#define C3_FEATURES "c3,short-data-sets"
-
 struct header {
     struct shell shell;
     struct stamp stamp;
@@ -123,11 +120,38 @@ static bool read_guarded(struct image *image, uint64_t offset, size_t size, stru
     return guard_recover(&image->guard, block->data, size);
 }
 
+/* The names of what a reader must know of. */
+static void put_features(struct buffer *to, bool c3, bool encrypted, bool bound)
+{
+    put_text(to, c3 ? "c3,short-data-sets," : "");
+    put_text(to, encrypted ? "encryption," : "");
+    put_text(to, encrypted && bound ? "bound-key," : "");
+    to->size -= to->size > 0;
+}
+
+static bool take_features(struct image *image, struct cursor features, bool *bound)
+{
+    bool known = false;
+    for (unsigned level = 0; level < 3 && !known; level++) {
+        struct buffer names = {0};
+        image->has_encrypted = level > 0;
+        *bound = level > 1;
+        put_features(&names, image->map.percent, image->has_encrypted, *bound);
+        known = names.size == features.left && (!names.size || memcmp(names.data, features.at, names.size) == 0);
+        buffer_free(&names);
+    }
+    return known;
+}
+
 static void encode_header(const struct image *image, struct buffer *header, struct buffer *table)
 {
     put_uint(table, image->stamp.tag, 8);
-    put_string(table, image->c3 ? C3_FEATURES : NULL);
+    struct buffer features = {0};
+    put_features(&features, image->c3, image->has_encrypted, image->binding.bound);
+    put_blob(table, features.data, features.size);
+    buffer_free(&features);
     c3_encode(image->c3, table);
+    binding_encode(&image->binding, table);
     space_encode(&image->space, table);
 
     put_bytes(header, IMAGE_MAGIC, IMAGE_MAGIC_BYTES);
@@ -197,13 +221,14 @@ static int adopt_header(struct image *image, const struct header *header, struct
 {
     struct cursor table = cursor_over(header->table.data + 8, header->table.size - 8);
     struct cursor features = take_blob(&table);
-    size_t known = header->map.percent ? strlen(C3_FEATURES) : 0;
-    if (features.left != known || memcmp(features.at, C3_FEATURES, known) != 0)
+    bool bound;
+    if (!take_features(image, features, &bound))
         return FAIL(error, ENOTSUP, "the image needs a feature that this reelfs lacks (%.*s); use a newer reelfs",
                     (int)MIN(features.left, 200), (const char *)features.at);
     image->shell = header->shell;
     image_start_c3(image);
-    if (!c3_decode(image->c3, &table) || !space_decode(&image->space, &table))
+    if (!c3_decode(image->c3, &table) || !binding_decode(&table, bound, &image->binding) ||
+        !space_decode(&image->space, &table))
         return FAIL(error, EMEDIUMTYPE, "the image header contradicts itself; try 'reelfs check'");
     image->stamp = header->stamp;
     image->write_pass = header->write_pass;

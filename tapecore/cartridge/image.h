@@ -3,6 +3,7 @@
 #define TAPECORE_CARTRIDGE_IMAGE_H
 
 #include "tapecore/cartridge/c3.h"
+#include "tapecore/format/fid.h"
 
 #define IMAGE_VERSION 1
 #define IMAGE_MAGIC "\x89REELFS\n"
@@ -31,6 +32,8 @@ struct image {
     struct c3 *c3; /* NULL in an image without C3, which has no short data sets either */
     struct guard guard;
     struct shell shell;
+    struct binding binding;
+    bool has_encrypted; /* records, which a reader must not take for damage */
     struct space space;
     struct stamp stamp;
     uint32_t write_pass;

@@ -1,5 +1,6 @@
 /* The host's access to the cartridge memory. */
 #include "tapecore/drive/commit.h"
+#include "tapecore/stream/keys.h"
 #include "tapecore/stream/reader.h"
 
 static int write_cell(struct tape_drive *drive, const struct tape_cell *cell, struct tape_error *error)
@@ -9,7 +10,10 @@ static int write_cell(struct tape_drive *drive, const struct tape_cell *cell, st
     if ((cell->kind != TAPE_CELL_NOTE && cell->kind != TAPE_CELL_ATTRIBUTE && cell->kind != TAPE_CELL_INDEX) ||
         cell->id > UINT16_MAX)
         return FAIL(error, EINVAL, "a host's cell is a note, an attribute or an index cell, with a 16-bit id");
-    if (!memory_put(&drive->memory, cell))
+    struct cursor stored = cursor_over(cell->data, cell->size);
+    if (cell->kind == TAPE_CELL_INDEX && cell->size && cell->size <= TAPE_MAX_MEMORY)
+        TRY(keys_encrypt_payload(drive->stream, CELL_PLACE, cell->partition, cell->id, &stored, error));
+    if (!memory_put(&drive->memory, &(struct tape_cell){cell->kind, cell->partition, cell->id, stored.at, stored.left}))
         return FAIL(error, ENOSPC, "the cartridge memory has no room for %zu more bytes", cell->size);
     drive->memory_changed = true;
     return 0;

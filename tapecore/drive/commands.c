@@ -1,6 +1,6 @@
 /* The stream commands: each checks that it may run, goes down to the stream, and gives its result. */
 #include "tapecore/drive/commit.h"
-#include "tapecore/stream/writer.h"
+#include "tapecore/stream/keys.h"
 
 struct tape_position tape_tell(const struct tape_drive *drive)
 {
@@ -80,11 +80,11 @@ static int conclude_motion(struct tape_drive *drive, int status, struct tape_res
     return status;
 }
 
-static int read_object(struct tape_drive *drive, size_t wanted, bool encoded, struct tape_object *object,
+static int read_object(struct tape_drive *drive, size_t wanted, const struct reading *how, struct tape_object *object,
                        struct tape_result *result, struct tape_error *error)
 {
     TRY(begin(drive, wanted, result, error));
-    TRY(stream_read(drive->stream, encoded, object, result, error));
+    TRY(stream_read(drive->stream, how, object, result, error));
     result->filemark = object->kind == TAPE_FILEMARK;
     result->sense = result->filemark ? TAPE_SENSE_FILEMARK : TAPE_SENSE_NONE;
     result->residual -= (int64_t)object->size;
@@ -95,15 +95,20 @@ static int read_object(struct tape_drive *drive, size_t wanted, bool encoded, st
 int tape_command_read(struct tape_drive *drive, size_t wanted, struct tape_object *object, struct tape_result *result,
                       struct tape_error *error)
 {
-    return conclude_motion(drive, read_object(drive, wanted, false, object, result, error), result, error);
+    struct tape_position position = tape_tell(drive);
+    int status = read_object(drive, wanted, &(struct reading){0}, object, result, error);
+    if (status == -NOT_AUTHENTIC || status == -NOT_ENCRYPTED) /* SSC leaves the host in front of such a record */
+        stream_locate(drive->stream, position.partition, position.object, result, error);
+    return conclude_motion(drive, status, result, error);
 }
 
 /* To these the end of data is an object like another. */
-static int read_plainly(struct tape_drive *drive, bool encoded, struct tape_object *object, struct tape_error *error)
+static int read_plainly(struct tape_drive *drive, struct reading how, struct tape_object *object,
+                        struct tape_error *error)
 {
     struct tape_result result;
     struct tape_error own;
-    int status = drive_conclude(drive, read_object(drive, 0, encoded, object, &result, &own), &result, &own);
+    int status = drive_conclude(drive, read_object(drive, 0, &how, object, &result, &own), &result, &own);
     if (!status || result.sense == TAPE_SENSE_END_OF_DATA)
         return drive_pace(drive, 0);
     *error = own;
@@ -112,12 +117,19 @@ static int read_plainly(struct tape_drive *drive, bool encoded, struct tape_obje
 
 int tape_read(struct tape_drive *drive, struct tape_object *object, struct tape_error *error)
 {
-    return read_plainly(drive, false, object, error);
+    return read_plainly(drive, (struct reading){0}, object, error);
 }
 
 int tape_read_encoded(struct tape_drive *drive, struct tape_object *object, struct tape_error *error)
 {
-    return read_plainly(drive, true, object, error);
+    return read_plainly(drive, (struct reading){.encoded = true}, object, error);
+}
+
+int tape_read_keyless(struct tape_drive *drive, struct tape_object *object, struct tape_record_key *key,
+                      struct tape_error *error)
+{
+    *key = (struct tape_record_key){0};
+    return read_plainly(drive, (struct reading){.key = key}, object, error);
 }
 
 int tape_command_locate(struct tape_drive *drive, unsigned partition, uint64_t object, struct tape_result *result,
@@ -163,6 +175,7 @@ int tape_tell_file(struct tape_drive *drive, uint64_t *file, struct tape_error *
 static int check_position(struct tape_drive *drive, struct tape_error *error)
 {
     TRY(drive_check_writable(drive, tape_tell(drive).partition, error));
+    TRY(keys_check(drive->stream, TAPE_ENCRYPT, error));
     if (!drive->memory.identity.write_once || writer_at_end(drive->stream))
         return 0;
     return FAIL(error, EPERM, "a write-once cartridge takes data only at the end of what it holds");
@@ -178,7 +191,7 @@ static int start_writing(struct tape_drive *drive, struct tape_error *error)
 static int write_object(struct tape_drive *drive, const void *record, size_t size, struct tape_error *error)
 {
     TRY(check_position(drive, error));
-    uint64_t cost = object_bound(size), room;
+    uint64_t cost = keys_object_bound(drive->stream, size), room;
     TRY(writer_room_here(drive->stream, cost, &room, error));
     if (room < cost)
         return FAIL(error, ENOSPC, "partition %u is full", tape_tell(drive).partition);
@@ -189,6 +202,7 @@ static int write_object(struct tape_drive *drive, const void *record, size_t siz
             writer_drain(drive->stream, &(struct tape_error){0});
         return recording_fail(drive->recording, error);
     }
+    drive->image.has_encrypted |= size && keys_uses(drive->stream) & TAPE_ENCRYPT;
     uint64_t before = tape_tell(drive).object;
     int status = writer_write(drive->stream, record, size, error);
     if (tape_tell(drive).object > before)

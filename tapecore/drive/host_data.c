@@ -2,18 +2,23 @@
 #include "tapecore/drive/commit.h"
 #include "tapecore/recording/catalog.h"
 #include "tapecore/recording/separators.h"
+#include "tapecore/stream/keys.h"
 
 static int write_separator(struct tape_drive *drive, unsigned partition, enum tape_separator_kind kind,
                            const void *payload, size_t size, uint64_t *address, struct tape_error *error)
 {
-    if ((kind != TAPE_INDEX_PAGE && kind != TAPE_JOURNAL) || !size || size > TAPE_MAX_SEPARATOR)
-        return FAIL(error, EINVAL, "a host's separator is an index page or a journal entry of 1 to %zu bytes",
-                    TAPE_MAX_SEPARATOR);
+    size_t most = TAPE_MAX_SEPARATOR - (drive->image.binding.bound ? sizeof(struct cipher_trailer) : 0);
+    if ((kind != TAPE_INDEX_PAGE && kind != TAPE_JOURNAL) || !size || size > most)
+        return FAIL(error, EINVAL, "a host's separator is an index page or a journal entry of 1 to %zu bytes", most);
     TRY(drive_check_writable(drive, partition, error));
+    TRY(keys_check(drive->stream, TAPE_ENCRYPT, error));
     TRY(commit_begin_change(drive, partition, error));
     if (!recording_open_data_set(drive->recording, partition))
         recording_seek(drive->recording, partition, TAPE_END);
-    return separator_append(drive->recording, partition, kind, payload, size, address, error);
+    struct cursor stored = cursor_over(payload, size);
+    TRY(keys_encrypt_payload(drive->stream, kind, partition, area_length(&drive->image.space.areas[partition]), &stored,
+                             error));
+    return separator_append(drive->recording, partition, kind, stored.at, stored.left, address, error);
 }
 
 int tape_write_separator(struct tape_drive *drive, unsigned partition, enum tape_separator_kind kind,
@@ -33,8 +38,11 @@ static int read_separator(struct tape_drive *drive, unsigned partition, enum tap
     if (!whole)
         return FAIL(error, EIO, "the separator at %u:%ju is damaged", partition, (uintmax_t)address);
     recording_seek(drive->recording, partition, preamble.data_sets_before);
-    *payload = whole;
-    *size = preamble.size;
+    struct cursor plain = cursor_over(whole, preamble.size);
+    if (kind == TAPE_INDEX_PAGE || kind == TAPE_JOURNAL)
+        TRY(keys_decrypt_payload(drive->stream, kind, partition, address, &plain, error));
+    *payload = plain.at;
+    *size = plain.left;
     return 0;
 }
 

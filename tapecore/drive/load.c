@@ -134,6 +134,10 @@ static int identify(struct tape_drive *drive, struct tape_error *error)
     bool has_memory = image->memory && memory_decode(&drive->memory, image->memory, image->shell.memory_bytes);
     bool recorded = image->space.runs > 0,
          has_fid = recorded && system_area_read(drive->recording, drive->memory.partition_count, &fid);
+    if (has_fid && fid.binding.bound && !image->binding.bound) {
+        drive->image.binding = fid.binding;
+        drive->image.has_encrypted = true;
+    }
     /* Any one of three witnesses makes it write-once, and all must then agree. */
     bool write_once = servo_declares_write_once(read_servo(drive)) || fid.identity.write_once ||
                       (has_memory && drive->memory.identity.write_once);
@@ -228,7 +232,7 @@ int tape_load(struct tape_storage *storage, const struct tape_load_options *opti
     drive->channels = channels_create(&drive->image, &drive->code, &drive->transport, &drive->head, &drive->log);
     drive->recording = recording_create(&drive->image, &drive->memory, &drive->code, &drive->geometry, drive->channels,
                                         &drive->transport, drive->pool, &drive->log, options);
-    drive->stream = stream_create(drive->recording, &drive->memory, &drive->code, drive->pool);
+    drive->stream = stream_create(drive->recording, &drive->image, &drive->memory, &drive->code, drive->pool);
     image_init(&drive->image, storage);
     int status = drive_pace(drive, load(drive, error));
     if (status && image_check_reads(&drive->image, error))

@@ -1,5 +1,6 @@
 /* Dividing the tape. */
 #include "tapecore/drive/commit.h"
+#include "tapecore/stream/keys.h"
 
 /* `last_bytes` of 0 is all that is left. */
 static int divide(struct tape_drive *drive, const uint64_t *sizes, unsigned count, uint64_t last_bytes,
@@ -28,6 +29,7 @@ static int partition(struct tape_drive *drive, const uint64_t *sizes, unsigned c
                      struct tape_error *error)
 {
     TRY(drive_check_changeable(drive, error));
+    TRY(keys_check(drive->stream, TAPE_ENCRYPT, error));
     if (drive->memory.identity.write_once && drive->image.space.runs)
         return FAIL(error, EPERM, "a write-once cartridge cannot be formatted again");
     struct memory divided = {.size = drive->memory.size,

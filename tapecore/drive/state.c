@@ -1,5 +1,7 @@
 #include "tapecore/drive/state.h"
 
+#include "tapecore/stream/keys.h"
+
 #include <time.h>
 
 int drive_check_partition(const struct tape_drive *drive, unsigned partition, struct tape_error *error)
@@ -65,6 +67,10 @@ static enum tape_sense sense_of(int code)
         {EACCES, TAPE_SENSE_WRITE_PROTECTED},
         {EPERM, TAPE_SENSE_WORM_OVERWRITE},
         {ENOSPC, TAPE_SENSE_OVERFLOW},
+        {ENOKEY, TAPE_SENSE_NO_KEY},
+        {EKEYREJECTED, TAPE_SENSE_WRONG_KEY},
+        {NOT_ENCRYPTED, TAPE_SENSE_NOT_ENCRYPTED},
+        {NOT_AUTHENTIC, TAPE_SENSE_NOT_AUTHENTIC},
     };
     for (size_t i = 0; i < COUNT_OF(causes); i++)
         if (causes[i].code == code)
@@ -74,7 +80,9 @@ static enum tape_sense sense_of(int code)
 
 static int public_status(int status, struct tape_error *error)
 {
-    return sense_of(-status) == TAPE_SENSE_WRITE_ERROR ? -(error->code = EIO) : status;
+    bool is_internal =
+        sense_of(-status) == TAPE_SENSE_WRITE_ERROR || status == -NOT_ENCRYPTED || status == -NOT_AUTHENTIC;
+    return is_internal ? -(error->code = EIO) : status;
 }
 
 int drive_conclude(struct tape_drive *drive, int status, struct tape_result *result, struct tape_error *error)

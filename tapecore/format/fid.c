@@ -30,6 +30,28 @@ bool identity_decode(struct cursor *from, struct identity *identity)
            identity->compression <= TAPE_UNCOMPRESSED;
 }
 
+void binding_encode(const struct binding *binding, struct buffer *to)
+{
+    if (!binding->bound)
+        return;
+    put_bytes(to, &binding->check, sizeof binding->check);
+    put_blob(to, binding->derivation, binding->derivation_size);
+}
+
+bool binding_decode(struct cursor *from, bool bound, struct binding *binding)
+{
+    *binding = (struct binding){.bound = bound};
+    if (!bound)
+        return !from->overrun;
+    struct cursor check = take_bytes(from, sizeof binding->check), derivation = take_blob(from);
+    if (from->overrun || derivation.left > TAPE_MAX_DERIVATION)
+        return false;
+    memcpy(&binding->check, check.at, sizeof binding->check);
+    memcpy(binding->derivation, derivation.at, derivation.left);
+    binding->derivation_size = derivation.left;
+    return true;
+}
+
 size_t fid_size(unsigned partitions)
 {
     return IDENTITY_WRITE_ONCE_OFFSET + 1 + TAPE_SERIAL_LENGTH + 2 + 4 * (size_t)partitions;
@@ -41,6 +63,7 @@ void fid_encode(const struct fid *fid, struct buffer *to)
     put_uint(to, fid->partitions, 2);
     for (unsigned i = 0; i < fid->partitions; i++)
         put_uint(to, fid->positions[i], 4);
+    binding_encode(&fid->binding, to);
 }
 
 bool fid_decode(struct cursor from, struct fid *fid)
@@ -52,5 +75,5 @@ bool fid_decode(struct cursor from, struct fid *fid)
         return false;
     for (unsigned i = 0; i < fid->partitions; i++)
         fid->positions[i] = (uint32_t)take_uint(&from, 4);
-    return !from.overrun;
+    return binding_decode(&from, from.left > 0, &fid->binding);
 }

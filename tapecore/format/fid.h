@@ -4,6 +4,7 @@
 
 #include "tapecore/base/buffer.h"
 #include "tapecore/cartridge.h"
+#include "tapecore/codec/cipher.h"
 
 /* What a cartridge is. The memory's lockable section and the FID each hold a copy. */
 struct identity {
@@ -17,8 +18,23 @@ struct identity {
 /* Where the flag lies in an encoded identity, and so in a FID. */
 #define IDENTITY_WRITE_ONCE_OFFSET 28
 
+/* To a key. The table and the FID each hold a copy. */
+struct binding {
+    bool bound;
+    struct key_check check;
+    uint8_t derivation[TAPE_MAX_DERIVATION];
+    size_t derivation_size;
+};
+
+#define MAX_BINDING_BYTES (sizeof(struct key_check) + 1 + TAPE_MAX_DERIVATION)
+
+/* Both are nothing for a cartridge that is not bound. */
+void binding_encode(const struct binding *binding, struct buffer *to);
+bool binding_decode(struct cursor *from, bool bound, struct binding *binding);
+
 struct fid {
     struct identity identity;
+    struct binding binding;
     unsigned partitions;
     uint32_t positions[TAPE_MAX_PARTITIONS];
 };

@@ -2,10 +2,12 @@
 
 #include "tapecore/base/checksum.h"
 #include "tapecore/base/endian.h"
+#include "tapecore/codec/cipher.h"
 
 #include <zstd.h>
 
 #define ZSTD_LEVEL 1
+#define ENCRYPTED 0x80U
 
 void object_codec_init(struct object_codec *codec, const struct kernels *kernels)
 {
@@ -44,6 +46,11 @@ static void compress(struct object_codec *codec, const uint8_t *bytes, size_t si
     memcpy(to, bytes, size);
 }
 
+uint32_t object_header_word(const struct object_header *header)
+{
+    return header->size | (header->compression | (header->encrypted ? ENCRYPTED : 0)) << 24;
+}
+
 void object_encode(struct object_codec *codec, enum tape_compression compression, uint8_t *record, size_t size,
                    struct buffer *stream)
 {
@@ -58,17 +65,19 @@ void object_encode(struct object_codec *codec, enum tape_compression compression
         header.encoded_size = 4;
         store_be32(to + OBJECT_HEADER_BYTES, (SLDC_CONTROL_PREFIX << 4 | SLDC_FILEMARK) << (32 - SLDC_CONTROL_BITS));
     }
-    store_le32(to, header.size | (uint32_t)header.compression << 24);
+    store_le32(to, object_header_word(&header));
     store_le32(to + 4, header.encoded_size);
     stream->size += OBJECT_HEADER_BYTES + header.encoded_size;
 }
 
 bool object_header_decode(const uint8_t *bytes, struct object_header *header)
 {
-    *header = (struct object_header){.compression = (enum tape_compression)bytes[3],
+    *header = (struct object_header){.compression = (enum tape_compression)(bytes[3] & ~ENCRYPTED),
+                                     .encrypted = bytes[3] & ENCRYPTED,
                                      .size = load_le32(bytes) & TAPE_MAX_RECORD,
                                      .encoded_size = load_le32(bytes + 4)};
-    return bytes[3] <= TAPE_UNCOMPRESSED && header->encoded_size <= object_bound(header->size);
+    size_t added = header->encrypted ? sizeof(struct cipher_trailer) + TAPE_MAX_DESCRIPTORS : 0;
+    return header->compression <= TAPE_UNCOMPRESSED && header->encoded_size <= object_bound(header->size) + added;
 }
 
 static bool expand(struct object_codec *codec, const struct object_header *header, const uint8_t *encoded, uint8_t *to)

@@ -17,7 +17,11 @@ struct object_header {
     enum tape_compression compression;
     uint32_t size; /* 0 for a filemark */
     uint32_t encoded_size;
+    bool encrypted; /* the body is then a message of cipher.h, and what follows applies to its plain text */
 };
+
+/* The header's first four bytes. */
+uint32_t object_header_word(const struct object_header *header);
 
 /* One for each thread. */
 struct object_codec {

@@ -8,7 +8,8 @@ struct directory_entry system_area_entry(const struct recording *recording)
 {
     const struct shape *shape = &recording->code->shape;
     uint64_t length = area_length(&recording->image->space.areas[SYSTEM_AREA]);
-    for (size_t size = 0; recording->image->c3 && size <= fid_size(TAPE_MAX_PARTITIONS) + shape->row_data;
+    for (size_t size = 0;
+         recording->image->c3 && size <= fid_size(TAPE_MAX_PARTITIONS) + MAX_BINDING_BYTES + shape->row_data;
          size += shape->row_data)
         if (form_of(shape, form_for(shape, size)).bytes + separator_size(CONDITIONS_BYTES) == length)
             return (struct directory_entry){.form = (uint16_t)form_for(shape, size)};
@@ -16,7 +17,7 @@ struct directory_entry system_area_entry(const struct recording *recording)
 }
 
 /* A FID that fits in the first row leaves the rest of its sub data set zero. Each C2 parity row is then a multiple of
- * that row, so any one of them shows whether the flag is zero. A tape that has C3 is declared by its servo. */
+ * that row, so any one of them shows whether the flag is zero. A tape that has C3 or a key is declared by its servo. */
 static bool rows_show_write_once(const struct data_set_code *code, const uint8_t *grid, const struct tape_ccq *ccqs,
                                  size_t count, unsigned partitions)
 {
@@ -43,8 +44,8 @@ bool system_area_read(struct recording *recording, unsigned partitions, struct f
     bool whole = decoding.readable && fid_decode(cursor_over(grid, decoding.dsit.valid_bytes), fid) &&
                  fid->identity.type_code == recording->code->type->code;
     if (!whole)
-        fid->identity.write_once =
-            !recording->image->c3 && rows_show_write_once(recording->code, grid, ccqs, count, partitions);
+        fid->identity.write_once = !recording->image->c3 && !recording->image->binding.bound &&
+                                   rows_show_write_once(recording->code, grid, ccqs, count, partitions);
     free(ccqs);
     free(grid);
     image_excuse(recording->image, true, &playback.failure, NULL);
@@ -53,7 +54,9 @@ bool system_area_read(struct recording *recording, unsigned partitions, struct f
 
 int system_area_write(struct recording *recording, bool erases, struct tape_error *error)
 {
-    struct fid fid = {.identity = recording->memory->identity, .partitions = recording->memory->partition_count};
+    struct fid fid = {.identity = recording->memory->identity,
+                      .binding = recording->image->binding,
+                      .partitions = recording->memory->partition_count};
     for (unsigned i = 0; i < fid.partitions; i++)
         fid.positions[i] = (uint32_t)recording->memory->partitions[i].positions;
     TRY(recording_flush(recording, error));

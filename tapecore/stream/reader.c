@@ -2,6 +2,7 @@
 
 #include "tapecore/recording/cache.h"
 #include "tapecore/recording/catalog.h"
+#include "tapecore/stream/keys.h"
 #include "tapecore/stream/state.h"
 
 #define SLOTS ((size_t)32)
@@ -23,7 +24,8 @@ struct record {
     uint64_t first_data_set, last_data_set;
     struct buffer encoded, bytes;
     uint64_t used_at; /* 0 for an empty slot */
-    bool intact, demanded, spent;
+    int status;       /* of keys_decode */
+    bool demanded, spent;
 };
 
 struct sequence {
@@ -37,12 +39,17 @@ struct reader {
     uint64_t clock;
 };
 
-void reader_forget(struct stream *stream)
+void reader_forget_records(struct stream *stream)
 {
     for (size_t i = 0; stream->reader && i < SLOTS; i++) {
         pool_wait(stream->pool, &stream->reader->records[i].job);
         stream->reader->records[i].used_at = 0;
     }
+}
+
+void reader_forget(struct stream *stream)
+{
+    reader_forget_records(stream);
     cache_forget(stream->recording);
 }
 
@@ -65,9 +72,10 @@ void reader_free(struct stream *stream)
 static void expand_record(struct job *job, unsigned worker)
 {
     struct record *record = (struct record *)job;
-    record->intact = !record->header.size ||
-                     object_decode(stream_codec(record->stream, worker), &record->header, record->encoded.data,
-                                   buffer_reserve(&record->bytes, record->header.size + OBJECT_SLACK));
+    record->status = record->header.size
+                         ? keys_decode(record->stream, worker, record->position, &record->header, record->encoded.data,
+                                       buffer_reserve(&record->bytes, record->header.size + OBJECT_SLACK))
+                         : 0;
 }
 
 static struct record *find_record(struct reader *reader, struct tape_position position)
@@ -209,8 +217,19 @@ static void read_ahead(struct stream *stream, const struct record *current)
     }
 }
 
-int reader_get(struct stream *stream, struct tape_position position, bool encoded, struct tape_object *object,
-               struct tape_error *error)
+static int explain(const struct record *record, struct tape_error *error)
+{
+    const char *fault = record->status == -ENOKEY          ? "is encrypted, and no key was given"
+                        : record->status == -EKEYREJECTED  ? "is encrypted with another key"
+                        : record->status == -NOT_ENCRYPTED ? "is not encrypted, as it ought to be"
+                        : record->status == -NOT_AUTHENTIC ? "was altered, or is not where it was written"
+                                                           : "fails its CRC";
+    return FAIL(error, -record->status, "record %u:%ju %s", record->position.partition,
+                (uintmax_t)record->position.object, fault);
+}
+
+int reader_get(struct stream *stream, struct tape_position position, const struct reading *how,
+               struct tape_object *object, struct tape_error *error)
 {
     if (!stream->reader)
         stream->reader = xcalloc(1, sizeof *stream->reader);
@@ -231,8 +250,14 @@ int reader_get(struct stream *stream, struct tape_position position, bool encode
         expand_record(&record->job, 0);
     pool_wait(stream->pool, &record->job);
     object->kind = record->header.size ? TAPE_RECORD : TAPE_FILEMARK;
-    if (!encoded && !record->intact)
-        return FAIL(error, EIO, "record %u:%ju fails its CRC", position.partition, (uintmax_t)position.object);
+    bool encoded = how->encoded || (how->key && record->header.encrypted);
+    if (how->key && encoded)
+        keys_describe(stream, cursor_over(record->encoded.data, record->encoded.size), how->key);
+    /* A plain record that the key forbids was not expanded. */
+    bool expanded = how->key && !encoded && record->status &&
+                    object_decode(stream_codec(stream, 0), &record->header, record->encoded.data, record->bytes.data);
+    if (!encoded && !expanded && record->status)
+        return explain(record, error);
     object->data = encoded ? record->encoded.data : record->bytes.data;
     object->size = encoded ? record->encoded.size : record->header.size;
     return 0;

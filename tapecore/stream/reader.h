@@ -7,10 +7,13 @@
 void reader_free(struct stream *stream);
 
 /* The object must be in a data set, which may be the open one. */
-int reader_get(struct stream *stream, struct tape_position position, bool encoded, struct tape_object *object,
-               struct tape_error *error);
+int reader_get(struct stream *stream, struct tape_position position, const struct reading *how,
+               struct tape_object *object, struct tape_error *error);
 
 /* Drops all cached records and data sets, those that failed too. */
 void reader_forget(struct stream *stream);
+
+/* Only the records. */
+void reader_forget_records(struct stream *stream);
 
 #endif

@@ -6,6 +6,7 @@
 
 struct stream {
     struct recording *recording;
+    const struct image *image;
     struct memory *memory;
     const struct data_set_code *code;
     struct pool *pool;
@@ -14,6 +15,7 @@ struct stream {
     bool uncompressed;
     struct writer *writer;
     struct reader *reader;
+    struct keys *keys; /* NULL without a key */
     struct object_codec *codecs[POOL_MAX_WORKERS + 1];
 };
 

@@ -3,14 +3,15 @@
 #include "tapecore/base/endian.h"
 #include "tapecore/recording/cache.h"
 #include "tapecore/recording/catalog.h"
+#include "tapecore/stream/keys.h"
 #include "tapecore/stream/reader.h"
 #include "tapecore/stream/state.h"
 #include "tapecore/stream/writer.h"
 
-struct stream *stream_create(struct recording *recording, struct memory *memory, const struct data_set_code *code,
-                             struct pool *pool)
+struct stream *stream_create(struct recording *recording, const struct image *image, struct memory *memory,
+                             const struct data_set_code *code, struct pool *pool)
 {
-    return xmemdup(&(struct stream){recording, memory, code, .pool = pool}, sizeof(struct stream));
+    return xmemdup(&(struct stream){recording, image, memory, code, .pool = pool}, sizeof(struct stream));
 }
 
 void stream_reset(struct stream *stream)
@@ -23,6 +24,7 @@ void stream_reset(struct stream *stream)
 void stream_free(struct stream *stream)
 {
     stream_reset(stream);
+    keys_free(stream);
     for (size_t i = 0; i < COUNT_OF(stream->codecs); i++) {
         if (stream->codecs[i])
             object_codec_free(stream->codecs[i]);
@@ -72,8 +74,8 @@ int stream_wind(struct stream *stream, struct tape_error *error)
     return 0;
 }
 
-int stream_read(struct stream *stream, bool encoded, struct tape_object *object, struct tape_result *result,
-                struct tape_error *error)
+int stream_read(struct stream *stream, const struct reading *how, struct tape_object *object,
+                struct tape_result *result, struct tape_error *error)
 {
     struct tape_position position = stream->position;
     *object = (struct tape_object){.kind = TAPE_END_OF_DATA};
@@ -82,7 +84,10 @@ int stream_read(struct stream *stream, bool encoded, struct tape_object *object,
     stream->position.object++;
     if (position.object >= stream_directory(stream, position.partition)->objects)
         TRY(writer_drain(stream, error));
-    return reader_get(stream, position, encoded, object, error);
+    int status = reader_get(stream, position, how, object, error);
+    if (status == -ENOKEY || status == -EKEYREJECTED)
+        stream->position = position;
+    return status;
 }
 
 static bool is_filemark(const struct data_set *data_set, size_t index)

@@ -6,8 +6,14 @@
 #include "tapecore/command.h"
 #include "tapecore/recording/recording.h"
 
-struct stream *stream_create(struct recording *recording, struct memory *memory, const struct data_set_code *code,
-                             struct pool *pool);
+/* Zeros are tape_read. */
+struct reading {
+    bool encoded;                /* as tape_read_encoded */
+    struct tape_record_key *key; /* as tape_read_keyless */
+};
+
+struct stream *stream_create(struct recording *recording, const struct image *image, struct memory *memory,
+                             const struct data_set_code *code, struct pool *pool);
 void stream_free(struct stream *stream);
 
 /* Drops all that it holds of the tape, and goes to the start of partition 0. */
@@ -24,7 +30,7 @@ int stream_locate(struct stream *stream, unsigned partition, uint64_t object, st
                   struct tape_error *error);
 int stream_space(struct stream *stream, enum tape_object_kind kind, int64_t count, struct tape_result *result,
                  struct tape_error *error);
-int stream_read(struct stream *stream, bool encoded, struct tape_object *object, struct tape_result *result,
-                struct tape_error *error);
+int stream_read(struct stream *stream, const struct reading *how, struct tape_object *object,
+                struct tape_result *result, struct tape_error *error);
 
 #endif

@@ -3,6 +3,7 @@
 #include "tapecore/base/endian.h"
 #include "tapecore/recording/cache.h"
 #include "tapecore/recording/catalog.h"
+#include "tapecore/stream/keys.h"
 #include "tapecore/stream/reader.h"
 #include "tapecore/stream/state.h"
 
@@ -15,6 +16,7 @@ struct batch {
     struct stream *stream;
     struct buffer records; /* each behind its size in four bytes */
     struct buffer encoded;
+    struct tape_position first;
     uint64_t objects, cost;
     enum tape_compression compression;
 };
@@ -32,10 +34,11 @@ struct writer {
 static void compress_batch(struct job *job, unsigned worker)
 {
     struct batch *batch = (struct batch *)job;
-    struct object_codec *codec = stream_codec(batch->stream, worker);
-    for (size_t at = 0; at < batch->records.size;) {
+    struct tape_position position = batch->first;
+    for (size_t at = 0; at < batch->records.size; position.object++) {
         size_t size = load_le32(batch->records.data + at);
-        object_encode(codec, batch->compression, batch->records.data + at + 4, size, &batch->encoded);
+        keys_encode(batch->stream, worker, position, batch->compression, batch->records.data + at + 4, size,
+                    &batch->encoded);
         at += 4 + size;
     }
 }
@@ -218,13 +221,15 @@ int writer_start(struct stream *stream, struct tape_error *error)
 
 int writer_write(struct stream *stream, const void *record, size_t size, struct tape_error *error)
 {
-    uint64_t cost = object_bound(size);
+    uint64_t cost = keys_object_bound(stream, size);
     struct writer *writer = stream->writer;
     enum tape_compression compression = stream->uncompressed ? TAPE_UNCOMPRESSED : stream->memory->identity.compression;
     if (filling_batch(writer)->objects && filling_batch(writer)->compression != compression)
         TRY(writer_drain(stream, error));
     struct batch *batch = filling_batch(writer);
     batch->compression = compression;
+    if (!batch->objects)
+        batch->first = stream->position;
     buffer_reserve(&batch->records, 4 + size + OBJECT_SLACK);
     put_uint(&batch->records, size, 4);
     put_bytes(&batch->records, record, size);

@@ -122,7 +122,8 @@ TEST(write_conditions_come_back_and_short_ones_are_refused)
 
 TEST(fid_comes_back_and_an_impossible_one_is_refused)
 {
-    static const struct fid written = {{1, 2, 580000000, 8900, 2, TAPE_ZSTD, true, "ABC123"}, 3, {10, 20, 30}};
+    static const struct fid written = {
+        .identity = {1, 2, 580000000, 8900, 2, TAPE_ZSTD, true, "ABC123"}, .partitions = 3, .positions = {10, 20, 30}};
     struct fid read;
     memset(&read, 0, sizeof read);
     struct buffer bytes = {0};
