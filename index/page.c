@@ -23,6 +23,20 @@ void page_free(struct page *page)
     free(page);
 }
 
+/* NOLINTNEXTLINE(misc-no-recursion): as above */
+void page_unload_children(struct page *page)
+{
+    for (size_t i = 0; page->level && i < page->count; i++) {
+        struct child child = page_child(page, i);
+        if (child.page && child.page->unwritten) {
+            page_unload_children(child.page);
+        } else {
+            page_free(child.page);
+            page_set_child(page, i, (struct child){.address = child.address});
+        }
+    }
+}
+
 struct child page_child(const struct page *page, size_t index)
 {
     struct child child;

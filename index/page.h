@@ -65,6 +65,9 @@ static inline struct item page_item(const struct page *page, size_t index)
 struct page *page_create(unsigned level);
 void page_free(struct page *page); /* with the loaded pages beneath it */
 
+/* Frees those beneath it that are as they were stored. */
+void page_unload_children(struct page *page);
+
 struct child page_child(const struct page *page, size_t index);
 void page_set_child(struct page *page, size_t index, struct child child);
 

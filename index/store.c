@@ -76,6 +76,7 @@ static int load_child(struct store *store, struct page *parent, size_t index, co
         return FAIL(error, EIO, "an index page is in the wrong place");
     }
     page_set_child(parent, index, child);
+    store->loaded_pages++;
     return 0;
 }
 
@@ -381,6 +382,20 @@ static void mark_unwritten(struct page *page)
 }
 
 /* NOLINTEND(misc-no-recursion) */
+
+void store_unload(struct store *store)
+{
+    if (store->root.page)
+        page_unload_children(store->root.page);
+    store->recent = NULL;
+    store->loaded_pages = 0;
+}
+
+void store_shed(struct store *store)
+{
+    if (store->page_limit && store->loaded_pages >= store->page_limit)
+        store_unload(store);
+}
 
 void store_mark_unwritten(struct store *store)
 {

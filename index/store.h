@@ -27,6 +27,8 @@ struct store {
     struct tape_error fault; /* has a code until store_check has returned it */
     bool is_damaged;         /* a page is lost for good, or an item makes no sense */
     bool is_torn;            /* the host failed in the middle of a change, so every later call fails */
+    size_t page_limit;       /* see store_shed; 0 for none */
+    size_t loaded_pages;     /* since the last store_unload */
     const struct page *recent;
 };
 
@@ -44,6 +46,14 @@ void store_note_damage(struct store *store);
  * stays so, which lets a change meet the host's failure before it has begun. */
 int store_load(struct store *store, struct cursor low, struct cursor high, struct tape_error *error);
 int store_load_all(struct store *store, struct tape_error *error);
+
+/* Frees the pages that can be read again. */
+void store_unload(struct store *store);
+
+/* Does that once the store has loaded its `page_limit`, so that a pass over a large index takes little memory. Walks
+ * call it at each step. What store_load has loaded may then go, so a store that a mount changes has no limit. */
+#define USUAL_PAGE_LIMIT 2048
+void store_shed(struct store *store);
 
 /* What these give lasts until the next call on the store. What they take must not lie in the store. */
 bool store_get(struct store *store, struct cursor key, struct cursor *value);

@@ -73,6 +73,7 @@ static bool is_sound(struct walk *walk)
 
 bool walk_next(struct walk *walk)
 {
+    store_shed(&walk->tree->store);
     if (walk->descend)
         descend(walk);
     if (!walk->frame_count)

@@ -125,12 +125,12 @@ static int write_indexes(struct volume *volume, struct tape_error *postponed, st
 }
 
 /* The XML needs every page. Half an index cannot be taken back, so they are read first; and if the host fails at that,
- * the journal takes the changes. */
+ * the journal takes the changes. A copy, which has a limit of pages, has nothing to lose. */
 static int load_pages(struct volume *volume, struct tape_error *error)
 {
     struct tape_error failure;
     report_failed_read(volume);
-    if (store_load_all(&volume->tree.store, &failure) != -TAPE_HOST_FAILURE)
+    if (volume->tree.store.page_limit || store_load_all(&volume->tree.store, &failure) != -TAPE_HOST_FAILURE)
         return 0;
     TRY(volume_commit(volume, error));
     *error = failure;

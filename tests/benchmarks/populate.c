@@ -1,5 +1,6 @@
-/* populate IMAGE FILES FILES-PER-DIRECTORY adds empty files to a volume, far faster than a mount could.
+/* populate IMAGE FILES FILES-PER-DIRECTORY [BYTES] adds files, empty by default, far faster than a mount could.
  * The last is deep/deep/dN/fM, where N and M count from 0 in seven digits. */
+#include "fs/volume/data.h"
 #include "fs/volume/files.h"
 #include "tapecore/base/fail.h"
 
@@ -13,7 +14,7 @@ static int add(struct volume *volume, uint64_t *parent, const char *name, uint32
     return 0;
 }
 
-static int populate(struct volume *volume, size_t files, size_t per_directory, struct tape_error *error)
+static int populate(struct volume *volume, size_t files, size_t per_directory, size_t size, struct tape_error *error)
 {
     uint64_t top = ROOT_UID, directory = 0;
     for (int depth = 0; depth < 2; depth++)
@@ -27,6 +28,10 @@ static int populate(struct volume *volume, size_t files, size_t per_directory, s
         }
         snprintf(name, sizeof name, "f%07zu", i);
         TRY(add(volume, &directory, name, S_IFREG | 0644, error));
+        uint64_t uid = volume_tree(volume)->header.highest_uid;
+        for (size_t done = 0; done < size; done += 8)
+            TRY(volume_write(volume, uid, done, name, MIN(size - done, 8), error));
+        TRY(volume_close_file(volume, uid, error));
     }
     return volume_finish(volume, error);
 }
@@ -36,11 +41,12 @@ int main(int argc, char **argv)
     struct tape_storage *storage = NULL;
     struct tape_drive *drive = NULL;
     struct volume *volume = NULL;
-    struct tape_error error = {.message = "usage: populate IMAGE FILES FILES-PER-DIRECTORY"};
-    bool failed = argc != 4 || tape_storage_open(argv[1], TAPE_WRITE, &storage, &error) ||
+    struct tape_error error = {.message = "usage: populate IMAGE FILES FILES-PER-DIRECTORY [BYTES]"};
+    bool failed = argc < 4 || tape_storage_open(argv[1], TAPE_WRITE, &storage, &error) ||
                   tape_load(storage, &(struct tape_load_options){0}, &drive, &error) ||
                   volume_open(drive, &(struct volume_options){0}, &volume, &error) ||
-                  populate(volume, strtoul(argv[2], NULL, 10), MAX(strtoul(argv[3], NULL, 10), 1), &error);
+                  populate(volume, strtoul(argv[2], NULL, 10), MAX(strtoul(argv[3], NULL, 10), 1),
+                           argc > 4 ? strtoul(argv[4], NULL, 10) : 0, &error);
     volume_free(volume);
     if (failed)
         tape_abandon(drive);

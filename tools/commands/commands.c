@@ -12,6 +12,7 @@ const struct command *const commands[] = {
     /* Files and history. */
     &ls_command,
     &extract_command,
+    &copy_command,
     &log_command,
     &diff_command,
     &rollback_command,

@@ -4,6 +4,7 @@
 #include "tools/images/cartridge.h"
 #include "tools/images/draft.h"
 
+#include <fcntl.h>
 #include <unistd.h>
 
 static int fill_file(const struct making *making, struct cartridge *cartridge, struct tape_error *error)
@@ -19,6 +20,16 @@ static int fill_file(const struct making *making, struct cartridge *cartridge, s
     return tape_unload(drive, NULL, error);
 }
 
+static int verify_file(const struct making *making, struct cartridge *cartridge, int fd, struct tape_error *error)
+{
+    /* The unload has synced the file, so its pages can go. */
+    posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+    if (tape_load(cartridge->storage, &(struct tape_load_options){.read_only = true}, &cartridge->drive, error) ||
+        making->verify(making->context, cartridge->drive, error))
+        return FAIL_WITHIN(error, "the new image does not read back, and is not kept");
+    return 0;
+}
+
 static int make(const struct making *making, enum draft_mode mode, struct tape_error *error)
 {
     struct draft draft;
@@ -26,6 +37,7 @@ static int make(const struct making *making, enum draft_mode mode, struct tape_e
     int status = draft_open(&draft, making->path, mode, error);
     status = status ? status : cartridge_claim(&cartridge, draft.path, TAPE_WRITE, error);
     status = status ? status : fill_file(making, &cartridge, error);
+    status = status || !making->verify ? status : verify_file(making, &cartridge, draft.fd, error);
     status = status ? status : draft_commit(&draft, error);
     cartridge_close(&cartridge);
     draft_close(&draft);

@@ -13,6 +13,8 @@ struct making {
 
     /* Records whatever the blank cartridge is to hold. NULL leaves it blank. */
     int (*fill)(void *context, struct tape_drive *drive, struct tape_error *error);
+    /* May be NULL. Gets the filled cartridge in a fresh drive, to read it back from the disk. */
+    int (*verify)(void *context, struct tape_drive *drive, struct tape_error *error);
     void *context;
 };
 

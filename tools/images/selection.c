@@ -103,3 +103,42 @@ int select_files(struct tree *tree, const char *pattern, selection_visitor *visi
         return FAIL(error, EIO, "%.200s may be in a part of the index that is lost; try 'reelfs check'", pattern);
     return FAIL(error, ENOENT, "%.200s is not in the volume; 'reelfs ls -R' lists what is", pattern);
 }
+
+static int choose(void *context, const struct selected *file, struct tape_error *error)
+{
+    (void)error;
+    struct choice *choice = context;
+    struct inode directory;
+    uid_map_set(&choice->named, file->entry->uid, 1);
+    for (uint64_t uid = file->directory;
+         uid && !uid_map_get(&choice->ancestors, uid) && tree_get_inode(choice->tree, uid, &directory);
+         uid = directory.parent)
+        uid_map_set(&choice->ancestors, uid, 1);
+    return 0;
+}
+
+int choice_add(struct choice *choice, const char *pattern, struct tape_error *error)
+{
+    return select_files(choice->tree, pattern, choose, choice, error);
+}
+
+bool choice_is_all(const struct choice *choice)
+{
+    return uid_map_get(&choice->named, ROOT_UID);
+}
+
+void choice_free(struct choice *choice)
+{
+    uid_map_free(&choice->named);
+    uid_map_free(&choice->ancestors);
+}
+
+bool choice_keeps(void *context, const struct walk *walk)
+{
+    struct choice *choice = context;
+    if (choice->whole_from && walk->depth >= choice->whole_from)
+        return true;
+    bool named = uid_map_get(&choice->named, walk->entry.uid);
+    choice->whole_from = named ? walk->depth + 1 : 0;
+    return named || uid_map_get(&choice->ancestors, walk->inode.uid);
+}

@@ -23,4 +23,20 @@ int select_files(struct tree *tree, const char *pattern, selection_visitor *visi
 int select_beneath(struct tree *tree, const struct selected *directory, bool recursive, selection_visitor *visit,
                    void *context, struct tape_error *error);
 
+/* What several PATH operands name, with all beneath and the directories above. Start with zeros but for `tree`. */
+struct choice {
+    struct tree *tree;
+    struct uid_map named;     /* file UIDs */
+    struct uid_map ancestors; /* inodes of the directories that lead to them */
+    size_t whole_from;        /* the depth from which the walk is beneath a named directory, or 0 */
+};
+
+/* Fails as select_files does. */
+int choice_add(struct choice *choice, const char *pattern, struct tape_error *error);
+bool choice_is_all(const struct choice *choice);
+void choice_free(struct choice *choice);
+
+/* Takes a struct choice, and each entry of a walk from the root. It does not know that the root was named. */
+bool choice_keeps(void *context, const struct walk *walk);
+
 #endif

@@ -1,6 +1,6 @@
 volume_rig = static_library('volume_rig', 'rig.c', dependencies: [test_support, volume, cmocka])
 
-foreach subject : ['power_cuts', 'commits', 'room']
+foreach subject : ['power_cuts', 'commits', 'copy', 'room']
   test('volume_' + subject,
     executable('test_' + subject, 'test_@0@.c'.format(subject), link_with: volume_rig,
       dependencies: [test_support, volume, cmocka]),

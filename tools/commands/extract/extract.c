@@ -16,51 +16,20 @@
 static const char *const order_names[] = {"tape", "name"};
 static const char *const privilege_keys[PRIVILEGES] = {"set_id_files", "capability_files", "devices"};
 
-struct choice {
-    struct tree *tree;
-    struct uid_map named;     /* file UIDs */
-    struct uid_map ancestors; /* inodes of the directories that lead to them */
-    size_t whole_from;        /* the depth from which the walk is beneath a named directory, or SIZE_MAX */
-};
-
-static int choose(void *context, const struct selected *file, struct tape_error *error)
-{
-    (void)error;
-    struct choice *choice = context;
-    struct inode directory;
-    uid_map_set(&choice->named, file->entry->uid, 1);
-    for (uint64_t uid = file->directory;
-         uid && !uid_map_get(&choice->ancestors, uid) && tree_get_inode(choice->tree, uid, &directory);
-         uid = directory.parent)
-        uid_map_set(&choice->ancestors, uid, 1);
-    return 0;
-}
-
-static bool is_chosen(void *context, const struct walk *walk)
-{
-    struct choice *choice = context;
-    if (walk->depth >= choice->whole_from)
-        return true;
-    bool named = uid_map_get(&choice->named, walk->entry.uid);
-    choice->whole_from = named ? walk->depth + 1 : SIZE_MAX;
-    return named || uid_map_get(&choice->ancestors, walk->inode.uid);
-}
-
 /* Says what is missing, and goes on with the rest. */
 static int read_choice(const struct arguments *arguments, struct extraction *extraction)
 {
-    struct choice choice = {.tree = extraction->input.tree, .whole_from = SIZE_MAX};
+    struct choice choice = {.tree = extraction->input.tree};
     struct tape_error error;
     int status = EXIT_SUCCESS;
     for (int i = 2; i < arguments->count; i++)
-        if (select_files(choice.tree, arguments->operands[i], choose, &choice, &error))
+        if (choice_add(&choice, arguments->operands[i], &error))
             status = complain(arguments->operands[0], &error);
-    bool all = arguments->count == 2 || uid_map_get(&choice.named, ROOT_UID);
+    bool all = arguments->count == 2 || choice_is_all(&choice);
     if ((all || choice.named.count) &&
-        file_list_read(&extraction->file_list, choice.tree, all ? NULL : is_chosen, &choice, &error))
+        file_list_read(&extraction->file_list, choice.tree, all ? NULL : choice_keeps, &choice, &error))
         status = complain(arguments->operands[0], &error);
-    uid_map_free(&choice.named);
-    uid_map_free(&choice.ancestors);
+    choice_free(&choice);
     return status;
 }
 
@@ -162,9 +131,7 @@ static void print_text(const struct extraction *extraction, const struct timing 
     for (size_t i = 0; i < extraction->losses.count; i++) {
         const struct loss *loss = &extraction->losses.list[i];
         char *path = file_list_path(&extraction->file_list, loss->node);
-        printf("Lost bytes %ju-%ju of ", (uintmax_t)loss->offset, (uintmax_t)(loss->offset + loss->size - 1));
-        print_escaped(path);
-        putchar('\n');
+        loss_print(loss, path);
         free(path);
     }
     size_t errors = extraction->failure_count;

@@ -1,6 +1,6 @@
 #include "tools/commands/extract/losses.h"
 
-#include "tapecore/base/alloc.h"
+#include "tools/cli/output.h"
 
 void losses_add(struct losses *losses, struct loss loss)
 {
@@ -28,9 +28,9 @@ void losses_sort(struct losses *losses)
     losses->sorted_count = losses->count = (size_t)(last + 1 - losses->list);
 }
 
-void losses_share(struct losses *losses, size_t original, size_t node)
+size_t losses_find(const struct losses *losses, size_t node)
 {
-    struct loss first = {original, 0, 0};
+    struct loss first = {node, 0, 0};
     size_t at = 0;
     for (size_t end = losses->sorted_count; at < end;) {
         size_t middle = at + (end - at) / 2;
@@ -39,6 +39,19 @@ void losses_share(struct losses *losses, size_t original, size_t node)
         else
             end = middle;
     }
-    for (; at < losses->sorted_count && losses->list[at].node == first.node; at++)
+    return at;
+}
+
+void loss_print(const struct loss *loss, const char *path)
+{
+    printf("Lost bytes %ju-%ju of ", (uintmax_t)loss->offset, (uintmax_t)(loss->offset + loss->size - 1));
+    print_escaped(path);
+    putchar('\n');
+}
+
+void losses_share(struct losses *losses, size_t original, size_t node)
+{
+    for (size_t at = losses_find(losses, original); at < losses->sorted_count && losses->list[at].node == original;
+         at++)
         losses_add(losses, (struct loss){node, losses->list[at].offset, losses->list[at].size});
 }
