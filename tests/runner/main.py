@@ -1,10 +1,11 @@
 """Usage: tests/run [PART...] [TEST...]
 
-Parts; without arguments, all but the last:
+Parts; without arguments, all but the last two:
   normal    unit, system and installation tests, built with warnings as errors
   asan      unit and system tests under AddressSanitizer and UndefinedBehaviorSanitizer
   fuzz      each fuzz target, briefly
   tsan      the concurrent tests under ThreadSanitizer
+  guest     tape software in an emulated Linux, attached to `reelfs serve`
   release   the source tarball, a clone and the Debian package, each built afresh
 
 A TEST is any piece of a name that a run prints, such as unit, drive_ or system/test_mt, or one

@@ -2,6 +2,7 @@
 
 import json
 import os
+import platform
 import subprocess
 import sys
 from collections.abc import Callable
@@ -82,9 +83,19 @@ def fuzz() -> list[Job]:
     return [Job("fuzz/targets", [str(ROOT / "tests/fuzz/run")], {}, ROOT, speaks_tap=False)]
 
 
+def guest() -> list[Job]:
+    build = configure("build")
+    quietly("ninja", "--quiet", "-C", build, "tools/reelfs")
+    if platform.machine() == "x86_64":
+        quietly("tools/packages", "install", "guest")
+        quietly("tests/guest/unpack", "build-guest")
+    return python_jobs("guest", build)
+
+
 def release() -> list[Job]:
     return python_jobs("release", ROOT / "build")
 
 
-PARTS: dict[str, Part] = {"normal": normal, "asan": asan, "fuzz": fuzz, "tsan": tsan, "release": release}
+PARTS: dict[str, Part] = {"normal": normal, "asan": asan, "fuzz": fuzz, "tsan": tsan, "guest": guest,
+                          "release": release}
 DEFAULT_PARTS = ["normal", "asan", "fuzz", "tsan"]
