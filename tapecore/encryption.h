@@ -5,6 +5,7 @@
 #ifndef TAPECORE_ENCRYPTION_H
 #define TAPECORE_ENCRYPTION_H
 
+#include "tapecore/inspect.h"
 #include "tapecore/memory.h"
 
 #define TAPE_KEY_BYTES 32
@@ -31,7 +32,7 @@ TAPE_API int tape_bind_key(struct tape_drive *drive, const uint8_t *key, const v
 
 struct tape_encryption_status {
     bool bound;    /* to a key */
-    bool written;  /* with an encrypted record, at any time; true of all that are bound */
+    bool written;  /* with an encrypted record since it was partitioned; true of all that are bound */
     unsigned uses; /* of the drive's key */
     uint8_t derivation[TAPE_MAX_DERIVATION];
     size_t derivation_size;
@@ -45,6 +46,7 @@ struct tape_record_key {
     bool matches;               /* the drive's key is the one that it was encrypted with */
     const uint8_t *descriptors; /* valid until the next call on the drive */
     size_t descriptors_size;
+    size_t record_size; /* of an encrypted one, as it was written */
     uint64_t reserved[4];
 };
 
@@ -55,5 +57,9 @@ TAPE_API int tape_read_keyless(struct tape_drive *drive, struct tape_object *obj
 /* Makes a cell that tape_read_cell or tape_cell_at gave readable until the next call on the drive. Only the index cells
  * of a bound cartridge need it. */
 TAPE_API int tape_decrypt_cell(struct tape_drive *drive, struct tape_cell *cell, struct tape_error *error);
+
+/* The same for a whole separator from tape_next_separator. Only index pages and journal entries need it. */
+TAPE_API int tape_decrypt_separator(struct tape_drive *drive, unsigned partition, struct tape_separator *separator,
+                                    struct tape_error *error);
 
 #endif

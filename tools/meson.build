@@ -3,7 +3,7 @@ tools_sources = files(
   'cli/units.c',
 
   'images/blank_options.c', 'images/cartridge.c', 'images/file_facts.c', 'images/file_tape.c', 'images/making.c',
-  'images/mounts.c', 'images/file_list.c', 'images/seal.c', 'images/selection.c', 'images/input.c',
+  'images/mounts.c', 'images/file_list.c', 'images/seal.c', 'images/selection.c', 'images/input.c', 'images/key.c',
   'images/summary.c',
 
   'images/draft.c', 'images/stop_signals.c',
@@ -38,7 +38,7 @@ subdir('linux')
 
 install_symlink('reelfs-rsh', pointing_to: 'reelfs', install_dir: get_option('bindir'))
 
-tools_dependencies = [adapter, iscsi, dependency('jansson'), dependency('libcrypto')]
+tools_dependencies = [adapter, iscsi, dependency('jansson'), dependency('libargon2'), dependency('libcrypto')]
 tools_library = static_library('tools', tools_sources, c_args: strict, dependencies: tools_dependencies)
 tools = declare_dependency(link_with: tools_library, dependencies: tools_dependencies)
 reelfs = executable('reelfs', 'main.c', c_args: strict, dependencies: tools, install: true)

@@ -230,7 +230,7 @@ int compact_find_journal(struct volume *volume, uint64_t *tail, bool *is_whole, 
     *is_whole = false;
     while (!(status = tape_next_separator(drive, partition, found.address + found.image_bytes, &found, error))) {
         struct journal_entry entry;
-        if (found.kind != TAPE_JOURNAL || !found.payload ||
+        if (found.kind != TAPE_JOURNAL || !found.payload || tape_decrypt_separator(drive, partition, &found, error) ||
             !journal_entry_decode(cursor_over(found.payload, found.size), &entry) ||
             entry.generation != volume->record.generation)
             continue;

@@ -1,12 +1,23 @@
 #include "fs/volume/layout.h"
 
 #include "tapecore/base/fail.h"
+#include "tapecore/encryption.h"
 #include "tapecore/status.h"
 
 static int no_volume(struct tape_error *error)
 {
     return FAIL(error, EMEDIUMTYPE,
                 "the tape holds no LTFS volume; use it with 'reelfs mt' or 'reelfs rmt', or format it");
+}
+
+int layout_check_key(const struct tape_drive *drive, struct tape_error *error)
+{
+    struct tape_encryption_status status;
+    tape_encryption_status(drive, &status);
+    if (!status.written || status.uses & TAPE_DECRYPT)
+        return 0;
+    return FAIL(error, ENOKEY, "the cartridge is encrypted; give %s",
+                status.derivation_size ? "--passphrase" : "its key with --key-file");
 }
 
 int label_read(struct tape_drive *drive, unsigned partition, struct label *label, struct tape_error *error)
@@ -35,14 +46,17 @@ int holds_ltfs_volume(struct tape_drive *drive, bool *holds, struct tape_error *
         return 0;
     struct tape_position position = tape_tell(drive);
     struct tape_object label = {0};
+    struct tape_record_key key = {0};
     int status = -EIO;
     for (unsigned partition = 0; status && status != -TAPE_HOST_FAILURE && partition < ROLES; partition++) {
         status = tape_locate(drive, partition, 0, error);
         if (!status)
-            status = tape_read(drive, &label, error);
+            status = tape_read_keyless(drive, &label, &key, error);
     }
     char serial[TAPE_SERIAL_LENGTH + 1];
-    *holds = !status && vol1_decode(cursor_over(label.data, label.size), serial);
+    /* The answer must not depend on the key, so an encrypted label is known by its size. */
+    *holds = !status &&
+             (key.encrypted ? key.record_size == VOL1_BYTES : vol1_decode(cursor_over(label.data, label.size), serial));
     tape_locate(drive, position.partition, position.object, &(struct tape_error){0});
     return only_host_failure(status);
 }
@@ -52,6 +66,7 @@ int layout_read(struct tape_drive *drive, const struct tape_notifier *notifier, 
 {
     struct tape_cartridge_status cartridge;
     tape_cartridge_status(drive, &cartridge);
+    TRY(layout_check_key(drive, error));
     if (cartridge.partitions != ROLES)
         return no_volume(error);
     *layout =
@@ -60,7 +75,7 @@ int layout_read(struct tape_drive *drive, const struct tape_notifier *notifier, 
     for (unsigned partition = 0; partition < ROLES; partition++) {
         struct label label;
         int status = label_read(drive, partition, &label, error);
-        if (status == -EACCES || status == -TAPE_HOST_FAILURE)
+        if (status == -EACCES || status == -ENOKEY || status == -EKEYREJECTED || status == -TAPE_HOST_FAILURE)
             return status;
         damaged |= status != -EMEDIUMTYPE;
         if (status)

@@ -59,4 +59,7 @@ int layout_read_block(const struct layout *layout, struct extent extent, struct 
 int layout_read_extent(const struct layout *layout, struct extent extent, uint8_t *bytes, size_t size,
                        struct tape_error *error);
 
+/* ENOKEY if the cartridge has encrypted records and the drive no key, which must never be taken for damage. */
+int layout_check_key(const struct tape_drive *drive, struct tape_error *error);
+
 #endif

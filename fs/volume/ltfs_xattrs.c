@@ -8,6 +8,7 @@
 #include "index/names.h"
 #include "index/timestamp.h"
 #include "tapecore/base/fail.h"
+#include "tapecore/encryption.h"
 #include "tapecore/status.h"
 
 #define PREFIX "user.ltfs."
@@ -175,6 +176,13 @@ static int get_of_label(const struct volume *volume, enum attribute attribute, s
     return give_text(value, attribute == LTFS_labelVersion ? label.version : label.creator);
 }
 
+static struct tape_encryption_status encryption_of(const struct volume *volume)
+{
+    struct tape_encryption_status status;
+    tape_encryption_status(volume->layout.drive, &status);
+    return status;
+}
+
 static int get_of_medium(struct volume *volume, enum attribute attribute, struct buffer *value)
 {
     struct tape_cartridge_status cartridge;
@@ -204,10 +212,11 @@ static int get_of_medium(struct volume *volume, enum attribute attribute, struct
         put_format(value, "0x%016jx", (uintmax_t)alerts);
         return 0;
     case LTFS_mediaEncrypted:
-        return give_truth(value, false);
+        return give_truth(value, encryption_of(volume).written);
     case LTFS_driveEncryptionState:
+        return give_text(value, encryption_of(volume).uses ? "on" : "off");
     case LTFS_driveEncryptionMethod:
-        return give_text(value, attribute == LTFS_driveEncryptionState ? "off" : "No Method");
+        return give_text(value, encryption_of(volume).uses ? "Application Managed" : "No Method");
     default:
         return give_number(value, numbers[attribute]);
     }

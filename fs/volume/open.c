@@ -12,12 +12,22 @@
 #include "index/journal.h"
 #include "index/walk.h"
 #include "tapecore/base/fail.h"
+#include "tapecore/encryption.h"
 #include "tapecore/parity.h"
 #include "tapecore/status.h"
 
 #include <unistd.h>
 
 const char *const index_source_names[4] = {"any", "cm", "separators", "tape"};
+
+/* A host has encrypted the records. The compact index of such a cartridge would be plain, so none is
+ * believed or written. */
+static bool has_host_key(const struct volume *volume)
+{
+    struct tape_encryption_status status;
+    tape_encryption_status(volume->layout.drive, &status);
+    return status.uses && !status.bound;
+}
 
 /* Replays the journal, or as much of it as is left. */
 static int replay(struct volume *volume, struct tape_error *error)
@@ -44,6 +54,8 @@ static int replay(struct volume *volume, struct tape_error *error)
 
 static int load_compact(struct volume *volume, enum index_source source, struct tape_error *error)
 {
+    if (has_host_key(volume))
+        return FAIL(error, ENODATA, "the tape has no compact index");
     TRY(compact_read_record(volume, source == FROM_MEMORY ? TAPE_BOOKMARK_IN_MEMORY : TAPE_BOOKMARK_IN_EOD, error));
     volume->source = source;
     volume->use_cells = source == FROM_MEMORY;
@@ -150,7 +162,7 @@ static int load_xml(struct volume *volume, struct tape_error *error)
     struct last_index last[ROLES];
     struct commit_record *record = &volume->record;
     uint64_t known_tail = record->journal_tail;
-    bool is_whole;
+    bool is_whole = true;
     TRY(layout_read(volume->layout.drive, &volume->options.notifier, &volume->layout, error));
     for (enum role role = 0; role < ROLES; role++)
         TRY(index_find_last(&volume->layout, role, &last[role], error));
@@ -160,7 +172,8 @@ static int load_xml(struct volume *volume, struct tape_error *error)
     if (last[DATA_PARTITION].header.incremental && header->location.partition == volume->layout.letters[DATA_PARTITION])
         record->last_full_block = header->previous.block;
     record->generation = header->generation;
-    TRY(compact_find_journal(volume, &record->journal_tail, &is_whole, error));
+    if (!has_host_key(volume))
+        TRY(compact_find_journal(volume, &record->journal_tail, &is_whole, error));
     volume->journal_is_broken = !is_whole || record->journal_tail < known_tail;
     TRY(replay(volume, error));
     return survey_tape(volume, last, error);
@@ -261,6 +274,8 @@ static int check_may_write(struct volume *volume, struct tape_error *error)
         return FAIL(error, EROFS, "the volume is open read-only");
     for (unsigned partition = 0; partition < ROLES; partition++)
         TRY(tape_writable(volume->layout.drive, partition, error));
+    if (has_host_key(volume))
+        return FAIL(error, EROFS, "other software encrypted it; 'reelfs copy' makes a volume that can be changed");
     if (volume->journal_is_broken && !volume->options.repairing)
         return FAIL(error, EROFS,
                     "part of the journal is lost; 'reelfs check --repair' accepts that and makes the volume writable");
@@ -300,6 +315,7 @@ static int open_volume(struct volume *volume, struct tape_error *error)
     const struct placement *placement = volume->options.placement;
     struct tape_cartridge_status cartridge;
     tape_cartridge_status(volume->layout.drive, &cartridge);
+    TRY(layout_check_key(volume->layout.drive, error));
     TRY(load(volume, error));
     TRY(survey_compact(volume, error));
     report_findings(volume, &cartridge);

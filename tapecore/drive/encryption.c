@@ -68,3 +68,16 @@ int tape_decrypt_cell(struct tape_drive *drive, struct tape_cell *cell, struct t
     cell->size = payload.left;
     return 0;
 }
+
+int tape_decrypt_separator(struct tape_drive *drive, unsigned partition, struct tape_separator *separator,
+                           struct tape_error *error)
+{
+    struct cursor payload = cursor_over(separator->payload, separator->size);
+    if (separator->kind == TAPE_INDEX_PAGE || separator->kind == TAPE_JOURNAL)
+        TRY(drive_return(
+            drive, keys_decrypt_payload(drive->stream, separator->kind, partition, separator->address, &payload, error),
+            error));
+    separator->payload = payload.at;
+    separator->size = payload.left;
+    return 0;
+}

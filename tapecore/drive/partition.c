@@ -42,6 +42,7 @@ static int partition(struct tape_drive *drive, const uint64_t *sizes, unsigned c
     drive->uncommitted = (struct tally){0};
     memory_free(&drive->memory);
     drive->memory = divided;
+    drive->image.has_encrypted = drive->image.binding.bound;
     drive->memory.partitions[0].flags = TAPE_OPENED;
     for (unsigned i = 0; i < TAPE_MAX_PARTITIONS; i++)
         space_cut(&drive->image.space, i, 0);

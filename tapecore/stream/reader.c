@@ -251,8 +251,10 @@ int reader_get(struct stream *stream, struct tape_position position, const struc
     pool_wait(stream->pool, &record->job);
     object->kind = record->header.size ? TAPE_RECORD : TAPE_FILEMARK;
     bool encoded = how->encoded || (how->key && record->header.encrypted);
-    if (how->key && encoded)
+    if (how->key && encoded) {
         keys_describe(stream, cursor_over(record->encoded.data, record->encoded.size), how->key);
+        how->key->record_size = record->header.size;
+    }
     /* A plain record that the key forbids was not expanded. */
     bool expanded = how->key && !encoded && record->status &&
                     object_decode(stream_codec(stream, 0), &record->header, record->encoded.data, record->bytes.data);

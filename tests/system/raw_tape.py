@@ -1,9 +1,12 @@
 """What the tests of raw tapes share."""
 
+import fcntl
 import os
 import pty
 import re
+import select
 import subprocess
+import termios
 from unittest import mock
 
 from harness import REELFS, TIMEOUT_S, Case
@@ -53,6 +56,24 @@ class RawCase(Case):
         for partition in (0, 1):
             self.mt("partseek", 0, partition)
             self.write(LTFS_LABEL, "--force")
+
+    def answering(self, answers, *words, stdin=os.devnull):
+        """Types each answer at its prompt on the command's terminal. Returns the exit status, and what was shown."""
+        ours, theirs = pty.openpty()
+        self.addCleanup(os.close, ours)
+        with open(stdin, "rb") as data, subprocess.Popen(
+                [REELFS, *map(str, words)], stdin=data, stdout=theirs, stderr=theirs, cwd=self.dir, start_new_session=True,
+                preexec_fn=lambda: fcntl.ioctl(1, termios.TIOCSCTTY, 0)) as process:
+            self.addCleanup(process.kill)
+            shown, answers, prompts = b"", list(answers), 0
+            while process.poll() is None or select.select([ours], [], [], 0)[0]:
+                if select.select([ours], [], [], 0.01)[0]:
+                    shown += os.read(ours, 4096)
+                if len(re.findall(rb"(?:hrase|again) for [^\n]*: ", shown)) > prompts and not termios.tcgetattr(ours)[3] & termios.ECHO:
+                    prompts += 1
+                    os.write(ours, (answers.pop(0) if answers else "").encode() + b"\n")
+            os.close(theirs)
+            return process.returncode, shown.decode()
 
     def on_terminal(self, *words, typing=b"", **environment):
         """Returns the exit status, and all that the terminal showed."""

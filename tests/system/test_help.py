@@ -48,5 +48,5 @@ class Help(Case):
         self.assertEqual(self.complete("unm"), ["unmount"])
         self.assertEqual(self.complete("help", "fo"), ["format"])
         self.assertEqual(self.complete("format", "a.tape", "--wo"), ["--worm"])
-        self.assertEqual(self.complete("mount", "-"), ["--foreground", "--options", "--help"])
+        self.assertEqual(self.complete("mount", "-"), ["--foreground", "--options", "--key-file", "--passphrase", "--help"])
         self.assertEqual(self.complete("mount", "a.t"), [])

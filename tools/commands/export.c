@@ -173,9 +173,11 @@ static void warn_of_obstacles(const struct exporting *job)
     volume_free(volume);
 }
 
-static int export_all(struct exporting *job, struct tape_error *error)
+static int export_all(struct exporting *job, const struct key_source *key, struct tape_error *error)
 {
-    TRY(cartridge_load(&job->cartridge, job->image, (struct tape_load_options){.read_only = true}, error));
+    TRY(cartridge_load_with_key(&job->cartridge, job->image, (struct tape_load_options){.read_only = true}, key,
+                                error));
+    TRY(layout_check_key(job->cartridge.drive, error));
     tape_cartridge_status(job->cartridge.drive, &job->status);
     if (!job->status.partitions)
         return FAIL(error, EMEDIUMTYPE, "the cartridge has no partitions, so there is nothing to export");
@@ -190,6 +192,8 @@ static int export_all(struct exporting *job, struct tape_error *error)
     if (syncfs(dirfd(job->directory)))
         return FAIL_ERRNO(error, "cannot make the files durable");
     TRY(draft_commit(&job->first_block, error));
+    if (job->cartridge.key.is_set)
+        say("%s: the records in it are plain, not encrypted", job->path);
     warn_of_obstacles(job);
     return 0;
 }
@@ -211,7 +215,8 @@ static int run(const struct arguments *arguments)
         .image = arguments->operands[0], .path = arguments->operands[1], .at_fault = arguments->operands[0]};
     struct tape_error error;
     sigemptyset(&job.held);
-    int status = export_all(&job, &error);
+    struct key_source key = key_source_of(arguments);
+    int status = export_all(&job, &key, &error);
     if (status)
         take_back(&job);
     draft_close(&job.first_block);
@@ -228,8 +233,10 @@ const struct command export_command = {
     .operands = "IMAGE DIR",
     .summary = "Copy an image to a directory for the LTFS file backend",
     .details = "DIR is new or empty, and gets a file for every record, filemark and medium attribute. The reference\n"
-               "implementation mounts it with: ltfs -o tape_backend=file -o devname=DIR MOUNTPOINT",
+               "implementation mounts it with: ltfs -o tape_backend=file -o devname=DIR MOUNTPOINT\n"
+               "The records of an encrypted cartridge are written plain.",
     .example = "reelfs export backup.tape ltfs-tape/",
+    .options = (const struct option_spec[]){KEY_OPTIONS, {0}},
     .min_operands = 2,
     .max_operands = 2,
     .run = run,

@@ -62,7 +62,7 @@ static int format_ltfs(const struct arguments *arguments, struct making *making)
 
 static int run(const struct arguments *arguments)
 {
-    struct making making = {.path = arguments->operands[0]};
+    struct making making = {.path = arguments->operands[0], .key_source = key_source_of(arguments)};
     if (!take_blank_options(arguments, &making))
         return EXIT_USAGE;
     return (option_given(arguments, "raw") || making.blank.type->cleaning ? format_raw : format_ltfs)(arguments,
@@ -71,6 +71,7 @@ static int run(const struct arguments *arguments)
 
 static const struct option_spec options[] = {
     BLANK_OPTIONS,
+    NEW_KEY_OPTIONS,
     {"name", 0, "NAME", "of the volume"},
     {"block-size", 0, "SIZE", "of the volume's records, 4K to 8M (512K)"},
     {"rules", 0, "RULES", "which files also go to the index partition: size=1M/name=*.xml"},

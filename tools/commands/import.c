@@ -184,7 +184,8 @@ static int run(const struct arguments *arguments)
 {
     struct import import = {
         .directory = arguments->operands[0], .image = arguments->operands[1], .at_fault = arguments->operands[0]};
-    struct making making = {.path = import.image, .fill = fill, .context = &import};
+    struct making making = {
+        .path = import.image, .fill = fill, .context = &import, .key_source = key_source_of(arguments)};
     struct tape_error error;
     if (!take_blank_options(arguments, &making))
         return EXIT_USAGE;
@@ -210,7 +211,7 @@ const struct command import_command = {
     .details = "It copies every record, filemark and medium attribute, and so every generation. The serial number is\n"
                "the volume's, and the tape is lengthened if the volume needs that.",
     .example = "reelfs import ltfs-tape/ backup.tape --type lto8",
-    .options = (const struct option_spec[]){BLANK_OPTIONS, {0}},
+    .options = (const struct option_spec[]){BLANK_OPTIONS, NEW_KEY_OPTIONS, {0}},
     .min_operands = 2,
     .max_operands = 2,
     .run = run,

@@ -16,7 +16,8 @@ static int run(const struct arguments *arguments)
         return usage_error(arguments, "a generation is read from the tape");
     struct input input;
     struct tape_error error;
-    int status = input_open(&input, arguments->operands[0], options, &error);
+    struct key_source key = key_source_of(arguments);
+    int status = input_open(&input, arguments->operands[0], &key, options, &error);
     if (!status && input.tree->header.incremental)
         status = FAIL(&error, EINVAL, "an incremental index does not tell the whole tree");
     if (!status)
@@ -34,9 +35,9 @@ const struct command index_command = {
     .summary = "Print the index as LTFS XML",
     .details = "'reelfs dump' gives the bytes of an index as they lie on the tape.",
     .example = "reelfs index backup.tape --from separators > backup.xml",
-    .options = (const struct option_spec[]){GENERATION_OPTION,
-                                            {"from", 0, "COPY", "cm, separators or tape: that copy, or fail"},
-                                            {0}},
+    .options =
+        (const struct option_spec[]){
+            GENERATION_OPTION, {"from", 0, "COPY", "cm, separators or tape: that copy, or fail"}, KEY_OPTIONS, {0}},
     .min_operands = 1,
     .max_operands = 1,
     .run = run,

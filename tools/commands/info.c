@@ -52,11 +52,23 @@ static void print_parity(const json_t *parity)
     buffer_free(&line);
 }
 
-static void print_volume(const json_t *volume)
+static void print_encryption(const json_t *encryption)
+{
+    if (!json_is_object(encryption))
+        return;
+    start_line("Encryption");
+    printf("%s, %s\n", json_get_text(encryption, "cipher"),
+           !is_set(encryption, "bound")       ? "of the records for which a host set a key"
+           : is_set(encryption, "passphrase") ? "with a passphrase"
+                                              : "with a key file");
+}
+
+static void print_volume(const json_t *volume, const json_t *encryption)
 {
     start_line("Volume");
     if (!json_is_object(volume)) {
-        puts("none that can be read as LTFS");
+        puts(encryption && json_is_false(json_object_get(encryption, "has_key")) ? "not looked at, for want of the key"
+                                                                                 : "none that can be read as LTFS");
         return;
     }
     json_print_escaped(volume, "name");
@@ -151,8 +163,9 @@ static void print_report(const json_t *report)
     if (has_cartridge) {
         print_cartridge(report);
         print_parity(json_object_get(report, "parity"));
+        print_encryption(json_object_get(report, "encryption"));
     }
-    print_volume(json_object_get(report, "volume"));
+    print_volume(json_object_get(report, "volume"), json_object_get(report, "encryption"));
     if (json_object_get(report, "index"))
         print_index(json_object_get(report, "index"));
     if (has_cartridge)
@@ -162,16 +175,16 @@ static void print_report(const json_t *report)
 }
 
 /* A cartridge is worth describing even if its volume does not open, but that is still a failure. */
-static int describe(const char *path, json_t **report, struct tape_error *error)
+static int describe(const char *path, const struct key_source *key, json_t **report, struct tape_error *error)
 {
     struct stat facts;
     if (stat(path, &facts) == 0 && S_ISDIR(facts.st_mode))
         return control_request(path, json_pack("{ss}", "command", "info"), report, error);
     struct input input;
-    int status = input_open(&input, path, (struct volume_options){0}, error);
+    int status = input_open(&input, path, key, (struct volume_options){0}, error);
     if (input.cartridge.drive) {
         *report = summarise_cartridge(input.cartridge.drive, input.volume, path);
-        status = status == -EMEDIUMTYPE ? 0 : status;
+        status = status == -EMEDIUMTYPE || status == -ENOKEY ? 0 : status;
     } else if (!status) {
         *report = json_pack("{so}", "volume", summarise_tree(input.tree));
         json_set_text(*report, "image", path);
@@ -184,7 +197,8 @@ static int run(const struct arguments *arguments)
 {
     json_t *report = NULL;
     struct tape_error error;
-    int status = describe(arguments->operands[0], &report, &error);
+    struct key_source key = key_source_of(arguments);
+    int status = describe(arguments->operands[0], &key, &report, &error);
     if (report && option_given(arguments, "json"))
         json_print(json_incref(report));
     else if (report)
@@ -199,7 +213,7 @@ const struct command info_command = {
     .summary = "Describe a cartridge, a mount or an index file on one screen",
     .details = "For a mount it adds the drive's counters and emulated time since the mount.",
     .example = "reelfs info backup.tape",
-    .options = (const struct option_spec[]){JSON_OPTION, {0}},
+    .options = (const struct option_spec[]){KEY_OPTIONS, JSON_OPTION, {0}},
     .min_operands = 1,
     .max_operands = 1,
     .run = run,

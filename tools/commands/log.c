@@ -115,14 +115,15 @@ static void print_history(const json_t *report)
         print_generation(row);
 }
 
-static int read_history(struct cartridge *cartridge, const char *path, json_t *report, struct tape_error *error)
+static int read_history(struct cartridge *cartridge, const char *path, const struct key_source *key, json_t *report,
+                        struct tape_error *error)
 {
     struct layout layout;
     struct tape_notifier notifier = notifier_for(path);
     if (is_index_file(path))
         return FAIL(error, EINVAL, "an index file holds one generation, which 'reelfs info' describes");
-    TRY(cartridge_load(cartridge, path, (struct tape_load_options){.read_only = true, .tolerance = TAPE_SALVAGE},
-                       error));
+    TRY(cartridge_load_with_key(cartridge, path,
+                                (struct tape_load_options){.read_only = true, .tolerance = TAPE_SALVAGE}, key, error));
     TRY(layout_read(cartridge->drive, &notifier, &layout, error));
     TRY(add_generations(json_add_list(report, "generations"), &layout, error));
     return add_journal(report, cartridge, error);
@@ -133,7 +134,8 @@ static int run(const struct arguments *arguments)
     struct cartridge cartridge = {0};
     struct tape_error error;
     json_t *report = json_object();
-    int status = read_history(&cartridge, arguments->operands[0], report, &error);
+    struct key_source key = key_source_of(arguments);
+    int status = read_history(&cartridge, arguments->operands[0], &key, report, &error);
     cartridge_close(&cartridge);
     if (!status && option_given(arguments, "json"))
         json_print(json_incref(report));
@@ -149,7 +151,7 @@ const struct command log_command = {
     .summary = "List the generations of a volume, newest first",
     .details = "A place is the partition and block of an XML index. A generation whose index is lost is left out.",
     .example = "reelfs log backup.tape",
-    .options = (const struct option_spec[]){JSON_OPTION, {0}},
+    .options = (const struct option_spec[]){KEY_OPTIONS, JSON_OPTION, {0}},
     .min_operands = 1,
     .max_operands = 1,
     .run = run,

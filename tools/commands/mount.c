@@ -1,4 +1,5 @@
 #include "tools/commands/commands.h"
+#include "tools/images/key.h"
 #include "tools/mounting/daemon.h"
 
 static int run(const struct arguments *arguments)
@@ -8,11 +9,15 @@ static int run(const struct arguments *arguments)
     mount_options_init(&options);
     int status = EXIT_SUCCESS;
     for (size_t i = 0; !status && i < arguments->option_count; i++)
-        if (arguments->options[i].value && mount_options_parse(&options, arguments->options[i].value, &error))
+        if (arguments->options[i].spec->letter == 'o' &&
+            mount_options_parse(&options, arguments->options[i].value, &error))
             status = usage_error(arguments, "%s", error.message);
     free(options.image);
     options.image = xstrdup(arguments->operands[0]);
     options.mount_point = xstrdup(arguments->operands[1]);
+    if (option_given(arguments, "key-file"))
+        mount_options_set_key_file(&options, option_value(arguments, "key-file"));
+    options.asks_passphrase |= option_given(arguments, "passphrase");
     options.foreground = option_given(arguments, "foreground");
     if (!status)
         status = daemon_run(&options);
@@ -32,6 +37,7 @@ const struct command mount_command = {
                "  trust                      both of those\n"
                "  sync, dirsync              commit each change, or each change of a name, before it returns\n"
                "  sync_type=TYPE             when else to write an XML index: time@MINUTES, close, unmount (default)\n"
+               "  key_file=FILE, passphrase  as --key-file and --passphrase\n"
                "  drive=FILE                 a drive with faults; see 'reelfs drive'\n"
                "  timing=off|real|FACTOR     make programs wait for the emulated tape\n"
                "  rules=RULES                which files also go to the index partition: size=1M/name=*.xml\n"
@@ -43,6 +49,7 @@ const struct command mount_command = {
     .options = (const struct option_spec[]){{"foreground", 'f', NULL,
                                              "stay until it is unmounted, with messages on standard error"},
                                             {"options", 'o', "LIST", "as above"},
+                                            KEY_OPTIONS,
                                             {0}},
     .min_operands = 2,
     .max_operands = 2,

@@ -20,6 +20,8 @@ struct job {
     bool quiet;
     struct points_request points;
     struct cartridge cartridge;
+    struct key_source source;
+    struct cartridge_key key; /* from the first load, for the second */
     struct layout layout;
     struct tape_error error;
 };
@@ -39,8 +41,11 @@ static int conclude(const struct job *job, enum check_status status, const char 
 
 static int load(struct job *job)
 {
-    TRY(cartridge_load(&job->cartridge, job->image,
-                       (struct tape_load_options){.read_only = true, .tolerance = TAPE_SALVAGE}, &job->error));
+    TRY(cartridge_load_with_key(&job->cartridge, job->image,
+                                (struct tape_load_options){.read_only = true, .tolerance = TAPE_SALVAGE}, &job->source,
+                                &job->error));
+    job->key = job->cartridge.key;
+    job->source.known = &job->key;
     return layout_read(job->cartridge.drive, &(struct tape_notifier){0}, &job->layout, &job->error);
 }
 
@@ -62,8 +67,11 @@ static int check(struct job *job, bool lost_found)
 {
     bool writable = may_repair(job);
     cartridge_close(&job->cartridge);
-    enum check_status status = check_image(&(struct check_request){
-        .image = job->image, .repair = writable, .lost_found = writable && lost_found, .quiet = true});
+    enum check_status status = check_image(&(struct check_request){.image = job->image,
+                                                                   .key = job->source,
+                                                                   .repair = writable,
+                                                                   .lost_found = writable && lost_found,
+                                                                   .quiet = true});
     return status <= CHECK_REPAIRED ? conclude(job, CHECK_REPAIRED, "Volume is consistent.") : (int)status;
 }
 
@@ -94,7 +102,8 @@ static int roll_back(struct job *job)
     if (is_current(job))
         return conclude(job, CHECK_CLEAN, "the volume is at that generation already");
     cartridge_close(&job->cartridge);
-    if (cartridge_load(&job->cartridge, job->image, (struct tape_load_options){0}, &job->error) ||
+    if (cartridge_load_with_key(&job->cartridge, job->image, (struct tape_load_options){0}, &job->source,
+                                &job->error) ||
         volume_rollback(job->cartridge.drive, job->generation, &notifier, &written, &job->error) ||
         cartridge_unload(&job->cartridge, NULL, &job->error))
         return failed(job);
@@ -117,7 +126,7 @@ static int perform(const struct arguments *arguments, struct job *job)
 static int run(const struct arguments *arguments)
 {
     static const char *const directions[] = {"backward", "forward"};
-    struct job job = {.quiet = option_given(arguments, "quiet")};
+    struct job job = {.quiet = option_given(arguments, "quiet"), .source = key_source_of(arguments)};
     unsigned forward = 0;
     if (answer_about_program(arguments))
         return CHECK_CLEAN;
@@ -136,6 +145,7 @@ static int run(const struct arguments *arguments)
     job.image = image;
     int status = perform(arguments, &job);
     cartridge_close(&job.cartridge);
+    key_wipe(&job.key);
     free(image);
     return status;
 }
@@ -163,6 +173,7 @@ const struct command ltfsck_command = {
             {"keep-history", 'k', NULL, "ignored: history is always kept"},
             {"erase-history", 'j', NULL, "ignored: history is always kept"},
             {"quiet", 'q', NULL, "report only problems"},
+            KEY_OPTIONS,
             SHARED_OPTIONS,
             {0}},
     .max_operands = 1,

@@ -53,7 +53,11 @@ static int inherit(struct job *job, struct tape_error *error)
     struct tape_parity_status parity;
     tape_parity_status(cartridge.drive, &parity);
     bool used = holds_data(cartridge.drive, old->partitions);
+    struct tape_encryption_status encryption;
+    tape_encryption_status(cartridge.drive, &encryption);
     cartridge_close(&cartridge);
+    if (encryption.bound && !key_is_given(&job->making.key_source))
+        return FAIL(error, EEXIST, "the cartridge is encrypted; give the new volume a key too, or use 'reelfs format'");
     if (old->type->cleaning)
         return FAIL(error, EMEDIUMTYPE, "a cleaning cartridge cannot be formatted");
     if (used && !job->force)
@@ -98,6 +102,7 @@ static int perform(const struct arguments *arguments, const char *image)
                  .policy_is_fixed = option_given(arguments, "no-override")},
         .force = wipe || option_given(arguments, "force"),
         .keeps_percent = !option_given(arguments, "parity")};
+    job.making.key_source = key_source_of(arguments);
     struct tape_error error;
     uint64_t block_size = 0;
     if (tape_blank_check(&job.making.blank, &error))
@@ -155,6 +160,7 @@ const struct command mkltfs_command = {
                                             {"destructive", 0, NULL, "ignored"},
                                             {"keep-capacity", 'k', NULL, "ignored: it is always kept"},
                                             PARITY_OPTIONS,
+                                            NEW_KEY_OPTIONS,
                                             SHARED_OPTIONS,
                                             {0}},
     .usage_status = MKLTFS_USAGE,

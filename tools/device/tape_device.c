@@ -19,6 +19,7 @@ bool device_options_parse(const struct arguments *arguments, struct device_optio
 {
     const char *timing = option_value(arguments, "timing");
     *options = (struct device_options){.drive_file = option_value(arguments, "drive"),
+                                       .key = key_source_of(arguments),
                                        .pace = timing && strcmp(timing, "real") == 0,
                                        .log = option_given(arguments, "log"),
                                        .force = option_given(arguments, "force")};
@@ -34,13 +35,13 @@ static int load(struct tape_device *device, const char *path, const struct tape_
 {
     struct tape_load_options options = {.head = head, .pace = device->use == DEVICE_LOOK ? 0 : device->options.pace};
     if (device->use == DEVICE_WRITE || (device->use == DEVICE_MOVE && access(path, W_OK) == 0)) {
-        int status = cartridge_load(&device->cartridge, path, options, error);
+        int status = cartridge_load_with_key(&device->cartridge, path, options, &device->options.key, error);
         if (status != -EMEDIUMTYPE || device->use == DEVICE_WRITE)
             return status;
     }
     options.read_only = true;
     options.tolerance = TAPE_ACCEPT_TRUNCATED;
-    return cartridge_load(&device->cartridge, path, options, error);
+    return cartridge_load_with_key(&device->cartridge, path, options, &device->options.key, error);
 }
 
 int device_open(struct tape_device *device, const char *path, enum device_use use, const struct device_options *options,

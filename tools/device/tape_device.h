@@ -18,11 +18,13 @@
     {"drive", 0, "FILE", "use the drive that 'reelfs drive' keeps in FILE"},                           \
     {"timing", 0, "PACE", "off (the default), real, or real seconds for each emulated one"},           \
     {"log", 0, NULL, "report emulated time and the drive's counters on standard error"},               \
-    {"force", 0, NULL, "write even if that destroys an LTFS volume"}
+    {"force", 0, NULL, "write even if that destroys an LTFS volume"},                                  \
+    KEY_OPTIONS
 /* clang-format on */
 
 struct device_options {
     const char *drive_file; /* or NULL */
+    struct key_source key;
     double pace;
     bool log, force;
 };

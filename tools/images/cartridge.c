@@ -84,6 +84,16 @@ int cartridge_load(struct cartridge *cartridge, const char *path, struct tape_lo
     return status;
 }
 
+int cartridge_load_with_key(struct cartridge *cartridge, const char *path, struct tape_load_options options,
+                            const struct key_source *source, struct tape_error *error)
+{
+    TRY(cartridge_load(cartridge, path, options, error));
+    int status = key_unlock(source, path, cartridge->drive, &cartridge->key, error);
+    if (status)
+        cartridge_close(cartridge);
+    return status;
+}
+
 int cartridge_check_idle(const struct cartridge *cartridge, struct tape_error *error)
 {
     if (!cartridge->is_live)
@@ -124,4 +134,5 @@ void cartridge_close(struct cartridge *cartridge)
     cartridge->drive = NULL;
     cartridge->storage = NULL;
     cartridge->mark = 0;
+    key_wipe(&cartridge->key);
 }

@@ -3,13 +3,15 @@
 #define TOOLS_IMAGES_CARTRIDGE_H
 
 #include "tapecore/head.h"
+#include "tools/images/key.h"
 
 struct cartridge {
     const char *path;
     struct tape_storage *storage;
     struct tape_drive *drive;
-    bool is_live; /* another process has it mounted or served for writing */
-    int mark;     /* a descriptor, if this process serves it; else 0 */
+    bool is_live;             /* another process has it mounted or served for writing */
+    int mark;                 /* a descriptor, if this process serves it; else 0 */
+    struct cartridge_key key; /* that its drive was given; closing wipes it */
 };
 
 /* Opens and locks the file. It waits for a process that is still closing the image. If the image is mounted or served,
@@ -22,6 +24,10 @@ void cartridge_mark_served(struct cartridge *cartridge);
 /* Claims and loads. Notices go to standard error unless the options have a notifier. */
 int cartridge_load(struct cartridge *cartridge, const char *path, struct tape_load_options options,
                    struct tape_error *error);
+
+/* The same, for a command that reads contents: the drive also gets the key, if the source is anywhere. */
+int cartridge_load_with_key(struct cartridge *cartridge, const char *path, struct tape_load_options options,
+                            const struct key_source *source, struct tape_error *error);
 
 /* Syncs and closes; `head` may be NULL. */
 int cartridge_unload(struct cartridge *cartridge, struct tape_head *head, struct tape_error *error);

@@ -84,7 +84,8 @@ bool option_generation(const struct arguments *arguments, uint64_t *generation)
     return *generation || !option_given(arguments, "generation") || !usage_error(arguments, "generations count from 1");
 }
 
-int input_open(struct input *input, const char *path, struct volume_options options, struct tape_error *error)
+int input_open(struct input *input, const char *path, const struct key_source *key, struct volume_options options,
+               struct tape_error *error)
 {
     *input = (struct input){.tree = &input->bare};
     if (is_index_file(path)) {
@@ -95,9 +96,9 @@ int input_open(struct input *input, const char *path, struct volume_options opti
                         (uintmax_t)input->tree->header.generation);
         return 0;
     }
-    TRY(cartridge_load(
+    TRY(cartridge_load_with_key(
         &input->cartridge, path,
-        (struct tape_load_options){.read_only = true, .tolerance = options.salvage ? TAPE_SALVAGE : TAPE_STRICT},
+        (struct tape_load_options){.read_only = true, .tolerance = options.salvage ? TAPE_SALVAGE : TAPE_STRICT}, key,
         error));
     options.read_only = true;
     options.notifier = notifier_for(path);

@@ -31,7 +31,8 @@ int index_file_read(const char *path, struct tree *tree, struct tape_error *erro
 void index_file_tell_remarks(const char *path, const struct tree *tree);
 
 /* Never changes the image. With `salvage` among the options it accepts any damage. Close it whatever the result. */
-int input_open(struct input *input, const char *path, struct volume_options options, struct tape_error *error);
+int input_open(struct input *input, const char *path, const struct key_source *key, struct volume_options options,
+               struct tape_error *error);
 void input_close(struct input *input);
 
 #endif

@@ -3,13 +3,16 @@
 #define TOOLS_IMAGES_MAKING_H
 
 #include "tapecore/parity.h"
+#include "tools/images/key.h"
 
 struct making {
     const char *path;
     bool replace; /* a file that exists, unless it is mounted, write-once or write-protected */
     struct tape_blank blank;
-    unsigned parity_percent; /* 0 for no C3 */
-    uint64_t longest_hole;   /* 0 for the default */
+    unsigned parity_percent;         /* 0 for no C3 */
+    uint64_t longest_hole;           /* 0 for the default */
+    struct key_source key_source;    /* of a key to bind it to */
+    const struct cartridge_key *key; /* or NULL; one that takes the place of that */
 
     /* Records whatever the blank cartridge is to hold. NULL leaves it blank. */
     int (*fill)(void *context, struct tape_drive *drive, struct tape_error *error);

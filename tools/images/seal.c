@@ -47,11 +47,12 @@ static int take_digest(struct sealer *sealer)
 static int hash_object(struct sealer *sealer, unsigned partition, uint64_t number)
 {
     struct tape_object object;
+    struct tape_record_key key;
     if (tape_locate(sealer->drive, partition, number, sealer->error) ||
-        tape_read(sealer->drive, &object, sealer->error))
+        tape_read_keyless(sealer->drive, &object, &key, sealer->error))
         return FAIL_WITHIN(sealer->error, "a seal needs every record, and %u:%ju cannot be read", partition,
                            (uintmax_t)number);
-    uint8_t header[6] = {(uint8_t)partition, (uint8_t)object.kind};
+    uint8_t header[6] = {(uint8_t)partition, (uint8_t)(object.kind | (key.encrypted ? 128 : 0))};
     store_le32(header + 2, (uint32_t)object.size);
     if (!EVP_DigestUpdate(sealer->running, header, sizeof header) ||
         !EVP_DigestUpdate(sealer->running, object.data, object.size))

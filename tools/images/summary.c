@@ -202,6 +202,28 @@ static void add_drive(json_t *report, const struct tape_drive *drive)
     json_object_set_new(facts, "alerts", alerts);
 }
 
+json_t *summarise_encryption(const struct tape_drive *drive)
+{
+    struct tape_encryption_status status;
+    tape_encryption_status(drive, &status);
+    return status.written ? json_pack("{sssbsbsb}", "cipher", "AES-256-GCM", "bound", status.bound, "passphrase",
+                                      status.derivation_size > 0, "has_key", status.uses != 0)
+                          : json_null();
+}
+
+static void add_features(json_t *report, const struct tape_drive *drive)
+{
+    json_t *parity = summarise_parity(drive, false), *encryption = summarise_encryption(drive),
+           *features = json_is_object(parity) ? json_pack("[ss]", "c3", "short-data-sets") : json_array();
+    if (json_is_object(encryption))
+        json_array_append_new(features, json_string("encryption"));
+    if (json_is_true(json_object_get(encryption, "bound")))
+        json_array_append_new(features, json_string("bound-key"));
+    json_object_set_new(json_object_get(report, "cartridge"), "required_features", features);
+    json_object_set_new(report, "parity", parity);
+    json_object_set_new(report, "encryption", encryption);
+}
+
 json_t *summarise_cartridge(struct tape_drive *drive, struct volume *volume, const char *image)
 {
     struct tape_cartridge_status status;
@@ -210,10 +232,7 @@ json_t *summarise_cartridge(struct tape_drive *drive, struct volume *volume, con
     json_t *report = json_object();
     json_set_text(report, "image", image);
     add_cartridge(report, &status);
-    json_t *parity = summarise_parity(drive, false);
-    json_object_set_new(json_object_get(report, "cartridge"), "required_features",
-                        json_is_object(parity) ? json_pack("[ss]", "c3", "short-data-sets") : json_array());
-    json_object_set_new(report, "parity", parity);
+    add_features(report, drive);
     add_partitions(report, drive, &status);
     add_drive(report, drive);
     if (volume)

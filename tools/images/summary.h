@@ -18,4 +18,7 @@ void put_parity(struct buffer *to, const json_t *parity);
 json_t *summarise_cartridge(struct tape_drive *drive, struct volume *volume, const char *image);
 json_t *summarise_mount(struct volume *volume, const char *image, const char *mount_point);
 
+/* Null if nothing on the cartridge is encrypted. */
+json_t *summarise_encryption(const struct tape_drive *drive);
+
 #endif

@@ -113,7 +113,9 @@ static int load(struct daemon *daemon, struct tape_error *error)
                                      .tolerance = wanted->read_only ? TAPE_ACCEPT_TRUNCATED : TAPE_STRICT,
                                      .head = &daemon->head,
                                      .notifier = wanted->notifier};
-    TRY(cartridge_load(&daemon->cartridge, options->image, load, error));
+    struct key_source key = {.file = options->key_file, .asks = options->asks_passphrase};
+    TRY(cartridge_load_with_key(&daemon->cartridge, options->image, load, &key, error));
+    key_wipe(&daemon->cartridge.key);
     TRY(cartridge_check_idle(&daemon->cartridge, error));
     wanted->index_written = options->capture_directory ? capture_each : NULL;
     wanted->context = daemon;

@@ -18,6 +18,7 @@ void mount_options_free(struct mount_options *options)
     free(options->image);
     free(options->mount_point);
     free(options->drive_file);
+    free(options->key_file);
     free(options->work_directory);
     free(options->capture_directory);
     buffer_free(&options->placement.patterns);
@@ -47,6 +48,13 @@ static bool take_path(char **field, const char *value)
     free(*field);
     *field = *value ? absolute_path(value) : NULL;
     return *field != NULL;
+}
+
+/* Not resolved, since /dev/fd/N of a pipe has no other name. It is read before the daemon changes directory. */
+void mount_options_set_key_file(struct mount_options *options, const char *path)
+{
+    free(options->key_file);
+    options->key_file = xstrdup(path);
 }
 
 static bool take_id(int64_t *field, const char *value, int base, uint64_t limit)
@@ -95,6 +103,10 @@ static const char *take_valued(struct mount_options *options, const char *name, 
         buffer_free(&options->placement.patterns);
         options->volume.placement = &options->placement;
         return placement_parse(value, &options->placement) ? NULL : "rules such as size=1M/name=*.xml:*.txt";
+    }
+    if (strcmp(name, "key_file") == 0) {
+        mount_options_set_key_file(options, value);
+        return *value ? NULL : "a file";
     }
     if (is_in(name, "drive devname"))
         return take_path(name[1] == 'r' ? &options->drive_file : &options->image, value) ? NULL : "a file";
@@ -148,6 +160,10 @@ static int take_option(struct mount_options *options, char *name, struct tape_er
         options->volume.read_only = name[1] == 'o' || options->volume.generation;
     } else if (!value && strcmp(name, "capture_index") == 0) {
         options->capture_last_index = true;
+    } else if (strcmp(name, "passphrase") == 0) {
+        options->asks_passphrase = true;
+        if (value)
+            return FAIL(error, EINVAL, "-o passphrase takes no value; it asks on the terminal");
     } else if (!value && strcmp(name, "trust") == 0) {
         trust(options);
     } else if (!value &&

@@ -7,8 +7,8 @@
 /* Strings are allocated; paths are absolute. */
 struct mount_options {
     char *image, *mount_point;
-    char *drive_file, *work_directory, *capture_directory;
-    bool foreground, capture_last_index;
+    char *drive_file, *work_directory, *capture_directory, *key_file;
+    bool foreground, asks_passphrase, capture_last_index;
     bool sloppy; /* unknown options are ignored */
     double pace;
     struct volume_options volume;
@@ -22,6 +22,8 @@ void mount_options_free(struct mount_options *options);
 
 /* Takes one comma-separated list. */
 int mount_options_parse(struct mount_options *options, const char *list, struct tape_error *error);
+
+void mount_options_set_key_file(struct mount_options *options, const char *path);
 
 /* Whether `name` is one of the words of `list`, which has spaces between them. */
 bool is_in(const char *name, const char *list);

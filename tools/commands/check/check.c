@@ -267,12 +267,14 @@ static int check_volume(struct check *check, struct tape_error *error)
     struct volume *volume;
     int status = volume_open(check->cartridge.drive, &(struct volume_options){.read_only = true}, &volume, error);
     bool repairable = true;
-    if (status == -EMEDIUMTYPE) {
+    if (status == -ENOKEY)
+        add_note(check, "Without the key, only the codes were verified: not the records, the index or the files.");
+    if (status == -EMEDIUMTYPE || status == -ENOKEY) {
         if (json_array_size(check->lost_data_sets))
             add_problem(check, false, "some records are lost");
         return 0;
     }
-    if (status == -EACCES || status == -TAPE_HOST_FAILURE)
+    if (status == -EACCES || status == -EKEYREJECTED || status == -TAPE_HOST_FAILURE)
         return status;
     if (status) {
         TRY(judge_lost_index(check, *error, &repairable, error));
@@ -288,6 +290,8 @@ static int check_volume(struct check *check, struct tape_error *error)
         volume_free(volume);
         TRY(status);
     }
+    /* An index is not written where other software has encrypted the records. */
+    repairable &= !json_is_false(json_object_get(json_object_get(check->report, "encryption"), "bound"));
     return request->repair && repairable ? audit_repair(check->cartridge.drive, &plan, &notifier, error) : 0;
 }
 
@@ -306,11 +310,13 @@ static int check_seal(struct check *check, struct tape_error *error)
 static int examine(struct check *check, struct tape_error *error)
 {
     const struct check_request *request = check->request;
-    TRY(cartridge_load(&check->cartridge, request->image,
-                       (struct tape_load_options){.read_only = !request->repair, .tolerance = TAPE_SALVAGE}, error));
+    TRY(cartridge_load_with_key(&check->cartridge, request->image,
+                                (struct tape_load_options){.read_only = !request->repair, .tolerance = TAPE_SALVAGE},
+                                &request->key, error));
     TRY(cartridge_check_idle(&check->cartridge, error));
     struct tape_drive *drive = check->cartridge.drive;
     tape_cartridge_status(drive, &check->status);
+    json_object_set_new(check->report, "encryption", summarise_encryption(drive));
     if (request->seal)
         TRY(check_seal(check, error));
     TRY(check_tape(check, error));
@@ -352,6 +358,7 @@ static int run(const struct arguments *arguments)
 {
     struct check_request request = {.image = arguments->operands[0],
                                     .seal = option_value(arguments, "seal"),
+                                    .key = key_source_of(arguments),
                                     .repair = option_given(arguments, "repair"),
                                     .lost_found = option_given(arguments, "lost-found"),
                                     .json = option_given(arguments, "json")};
@@ -372,6 +379,7 @@ const struct command check_command = {
             {"repair", 0, NULL, "rewrite what the codes can correct, and any bad copy of the index"},
             {"lost-found", 0, NULL, "with --repair: keep data that no file has, as numbered files"},
             {"seal", 0, "DIGEST", "also verify what 'reelfs seal' once printed"},
+            KEY_OPTIONS,
             JSON_OPTION,
             {0}},
     .min_operands = 1,

@@ -2,6 +2,7 @@
 #define TOOLS_COMMANDS_CHECK_CHECK_H
 
 #include "tools/commands/check/lost_files.h"
+#include "tools/images/key.h"
 
 /* As fsck(8) has them. */
 enum check_status {
@@ -14,6 +15,7 @@ enum check_status {
 
 struct check_request {
     const char *image, *seal;
+    struct key_source key;
     bool repair, lost_found, json, quiet;
 };
 

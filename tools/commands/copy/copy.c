@@ -8,12 +8,12 @@
 #include "tools/images/selection.h"
 
 /* A raw tape opens without a volume. */
-static int open_source(struct copying *copying, const char *path, struct volume_options options,
-                       struct tape_error *error)
+static int open_source(struct copying *copying, const char *path, const struct key_source *key,
+                       struct volume_options options, struct tape_error *error)
 {
     if (is_index_file(path))
         return FAIL(error, EINVAL, "an index file holds no data; name the image");
-    int status = input_open(&copying->source, path, options, error);
+    int status = input_open(&copying->source, path, key, options, error);
     TRY(cartridge_check_idle(&copying->source.cartridge, error));
     if (status && (status != -EMEDIUMTYPE || !copying->source.cartridge.drive))
         return status;
@@ -46,6 +46,25 @@ static void inherit_recording(const struct arguments *arguments, const struct ta
         making->parity_percent = MAX(making->parity_percent, parity.percent);
     if (making->parity_percent && !making->longest_hole && parity.longest_hole > TAPE_DEFAULT_HOLE)
         making->longest_hole = parity.longest_hole;
+}
+
+static struct key_source new_key_source_of(const struct arguments *arguments)
+{
+    return (struct key_source){.file = option_value(arguments, "new-key-file"),
+                               .asks = option_given(arguments, "new-passphrase")};
+}
+
+/* The key that was given is also the copy's, unless the options name another, or none. */
+static void inherit_key(const struct arguments *arguments, const struct cartridge *source, struct making *making)
+{
+    making->key_source = new_key_source_of(arguments);
+    if (key_is_given(&making->key_source) || option_given(arguments, "no-key"))
+        return;
+    making->key_source = key_source_of(arguments);
+    if (source->key.is_set)
+        making->key = &source->key;
+    else if (key_is_given(&making->key_source))
+        say("%s is not encrypted, so the key is for the copy alone", source->path);
 }
 
 /* As with cp, the copy is open to nobody whom the source keeps out. */
@@ -109,6 +128,7 @@ static int copy(const struct arguments *arguments, struct copying *copying, stru
     copying->files.keep = arguments->count == 2 || choice_is_all(choice) ? NULL : choice_keeps;
     copying->files.keep_context = choice;
     inherit_recording(arguments, copying->source.cartridge.drive, making);
+    inherit_key(arguments, &copying->source.cartridge, making);
     making->fill = method->fill;
     making->verify = method->verify;
     making->context = copying;
@@ -128,9 +148,13 @@ static int run(const struct arguments *arguments)
         return usage_error(arguments, "a cleaning cartridge holds no data");
     if (making.blank.write_once && option_given(arguments, "no-worm"))
         return usage_error(arguments, "give either --worm or --no-worm");
+    struct key_source key = key_source_of(arguments), new_key = new_key_source_of(arguments);
+    if (key_is_given(&new_key) && option_given(arguments, "no-key"))
+        return usage_error(arguments, "give either a new key or --no-key");
+    key.is_optional = !key_is_given(&new_key) && !option_given(arguments, "no-key");
     struct copying copying = {.salvage = options.salvage};
     struct tape_error error;
-    int status = open_source(&copying, arguments->operands[0], options, &error);
+    int status = open_source(&copying, arguments->operands[0], &key, options, &error);
     struct choice choice = {.tree = copying.source.tree};
     status = status ? complain(arguments->operands[0], &error) : copy(arguments, &copying, &choice, &making);
     choice_free(&choice);
@@ -154,6 +178,11 @@ const struct command copy_command = {
                                             {"salvage", 0, NULL, "keep damaged files, and list the holes left in them"},
                                             BLANK_OPTIONS,
                                             {"no-worm", 0, NULL, "a rewritable copy of a write-once cartridge"},
+                                            KEY_OPTIONS,
+                                            {"new-key-file", 0, "FILE",
+                                             "encrypt the copy with this key, in place of the one given"},
+                                            {"new-passphrase", 0, NULL, "or with a passphrase"},
+                                            {"no-key", 0, NULL, "a plain copy of an encrypted cartridge"},
                                             JSON_OPTION,
                                             {0}},
     .min_operands = 2,

@@ -88,10 +88,10 @@ static bool parse_state(const char *text, uint64_t *generation)
     return strcmp(text, "current") == 0 || (parse_number(text, generation) && *generation);
 }
 
-static int open_side(struct input *side, const char *path, uint64_t generation)
+static int open_side(struct input *side, const char *path, const struct key_source *key, uint64_t generation)
 {
     struct tape_error error;
-    int status = input_open(side, path, (struct volume_options){.generation = generation}, &error);
+    int status = input_open(side, path, key, (struct volume_options){.generation = generation}, &error);
     if (!status && side->tree->header.incremental)
         status = FAIL(&error, EINVAL, "an incremental index does not tell the whole tree; 'reelfs ls' lists it");
     return status ? complain(path, &error) : EXIT_SUCCESS;
@@ -117,9 +117,12 @@ static int run(const struct arguments *arguments)
         if (!parse_state(operands[i], &generations[i - 1]))
             return usage_error(arguments, "expected a generation from 'reelfs log', or current, not '%s'", operands[i]);
     struct input sides[2] = {0};
-    int status = open_side(&sides[0], operands[0], generations[0]);
+    struct key_source key = key_source_of(arguments);
+    key.is_optional = two_files;
+    int status = open_side(&sides[0], operands[0], &key, generations[0]);
+    key.known = &sides[0].cartridge.key;
     if (!status)
-        status = open_side(&sides[1], operands[two_files], generations[1]);
+        status = open_side(&sides[1], operands[two_files], &key, generations[1]);
     if (!status)
         status = compare_sides(arguments, sides, two_files);
     input_close(&sides[0]);
@@ -136,7 +139,7 @@ const struct command diff_command = {
                "times. File UIDs show renames within one volume. Times of access, and of directories, do not count.\n"
                "The exit status is 0 whether or not anything differs.",
     .example = "reelfs diff backup.tape 3 5",
-    .options = (const struct option_spec[]){JSON_OPTION, {0}},
+    .options = (const struct option_spec[]){KEY_OPTIONS, JSON_OPTION, {0}},
     .min_operands = 2,
     .max_operands = 3,
     .run = run,

@@ -186,8 +186,9 @@ static int run(const struct arguments *arguments)
     if (parse_request(arguments, &dump, &view))
         return EXIT_USAGE;
     struct cartridge cartridge;
-    if (cartridge_load(&cartridge, path, (struct tape_load_options){.read_only = true, .tolerance = TAPE_SALVAGE},
-                       &error))
+    struct key_source key = key_source_of(arguments);
+    if (cartridge_load_with_key(&cartridge, path,
+                                (struct tape_load_options){.read_only = true, .tolerance = TAPE_SALVAGE}, &key, &error))
         return complain(path, &error);
     dump.drive = cartridge.drive;
     int status = print_view(arguments, view, &dump);
@@ -211,6 +212,7 @@ const struct command dump_command = {
                                      {"groups", 0, NULL, "list where C3's groups and their parity lie in the file"},
                                      {"servo", 0, NULL, "show servo words"},
                                      {"lpos", 0, "N", "from this longitudinal position"},
+                                     KEY_OPTIONS,
                                      JSON_OPTION,
                                      {0}},
     .min_operands = 1,

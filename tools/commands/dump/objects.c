@@ -1,4 +1,5 @@
 #include "tapecore/base/fail.h"
+#include "tapecore/encryption.h"
 #include "tools/cli/progress.h"
 #include "tools/cli/report.h"
 #include "tools/cli/units.h"
@@ -51,12 +52,18 @@ static int list_partition(const struct dump *dump, unsigned partition, struct li
     for (uint64_t number = 0; number < status.objects; number++) {
         struct tape_object object;
         struct tape_data_set data_set;
+        struct tape_record_key key = {0};
         unread = tape_locate(dump->drive, partition, number, dump->error);
-        unread = unread ? unread : tape_read(dump->drive, &object, dump->error);
+        unread = unread ? unread : tape_read_keyless(dump->drive, &object, &key, dump->error);
         if (unread == -TAPE_HOST_FAILURE)
             break;
-        struct run next = {unread ? "unreadable object" : kind_of(&object), partition, number, 0,
-                           unread ? 0 : object.size};
+        struct run next = {unread          ? "unreadable object"
+                           : key.encrypted ? "encrypted record"
+                                           : kind_of(&object),
+                           partition, number, 0,
+                           unread          ? 0
+                           : key.encrypted ? key.record_size
+                                           : object.size};
         if (!run.count || next.size != run.size || strcmp(next.kind, run.kind) != 0) {
             progress_end(progress);
             print_run(listing, &run);

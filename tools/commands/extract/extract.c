@@ -202,8 +202,9 @@ static int run(const struct arguments *arguments)
     struct extraction extraction = {.force = option_given(arguments, "force"),
                                     .salvage = options.salvage,
                                     .restorer = {.unprivileged = option_given(arguments, "unprivileged")}};
+    struct key_source key = key_source_of(arguments);
     int status = is_index_file(image) ? FAIL(&error, EINVAL, "an index file holds no data; name the image")
-                                      : input_open(&extraction.input, image, options, &error);
+                                      : input_open(&extraction.input, image, &key, options, &error);
     status = status ? complain(image, &error)
                     : extract(arguments, &extraction, &head, &(struct timing){.order = (enum read_order)order});
     extraction_free(&extraction);
@@ -228,6 +229,7 @@ const struct command extract_command = {
                                             {"order", 0, "tape|name", "in which to read (tape)"},
                                             {"compare", 0, NULL, "time the other order too, whatever the size"},
                                             {"drive", 0, "FILE", "read with this drive, from 'reelfs drive'"},
+                                            KEY_OPTIONS,
                                             JSON_OPTION,
                                             {0}},
     .min_operands = 2,

@@ -57,7 +57,7 @@ int pieces_read(const struct pieces *pieces, const struct input *input, struct t
                   &layout.drive, error));
     tape_log(layout.drive, &before);
     struct progress progress = progress_start(visitor->verb, pieces->bytes);
-    int status = 0;
+    int status = key_give(&input->cartridge.key, layout.drive, error);
     for (size_t i = 0; !status && i < pieces->count; i++)
         status = read_piece(&layout, &pieces->list[i], visitor, &progress, error);
     progress_end(&progress);

@@ -147,7 +147,8 @@ static int run(const struct arguments *arguments)
                     .recursive = option_given(arguments, "recursive"),
                     .by_tape = order == 1};
     struct tape_error error;
-    int status = input_open(&ls.input, arguments->operands[0], options, &error)
+    struct key_source key = key_source_of(arguments);
+    int status = input_open(&ls.input, arguments->operands[0], &key, options, &error)
                      ? complain(arguments->operands[0], &error)
                      : apply_increments(arguments, ls.input.tree);
     if (!status)
@@ -172,6 +173,7 @@ const struct command ls_command = {
             {"sort", 0, "name|tape", "tape is by where a file's data starts; files without any come first"},
             GENERATION_OPTION,
             {"apply", 0, "INCREMENTAL.xml", "first apply an incremental index; may be repeated, oldest first"},
+            KEY_OPTIONS,
             JSON_OPTION,
             {0}},
     .min_operands = 1,

@@ -114,18 +114,20 @@ static int save_svg(const struct map *map, const char *path)
 }
 
 /* A tape is worth drawing whatever has become of its volume. */
-static int open_tape(struct input *input, const char *path, struct tape_error *error)
+static int open_tape(struct input *input, const char *path, const struct key_source *key, struct tape_error *error)
 {
     if (is_index_file(path))
         return FAIL(error, EINVAL, "an index file does not say how the tape lies; name the image");
-    TRY(cartridge_load(&input->cartridge, path,
-                       (struct tape_load_options){.read_only = true, .tolerance = TAPE_SALVAGE}, error));
+    TRY(cartridge_load_with_key(&input->cartridge, path,
+                                (struct tape_load_options){.read_only = true, .tolerance = TAPE_SALVAGE}, key, error));
     struct volume_options options = {
         .read_only = true, .is_live = input->cartridge.is_live, .notifier = notifier_for(path)};
     int status = volume_open(input->cartridge.drive, &options, &input->volume, error);
     TRY(only_host_failure(status));
     if (!status)
         input->tree = volume_tree(input->volume);
+    else if (status == -ENOKEY)
+        say("%s: without the key, records are not told apart as files and indexes", path);
     else if (status != -EMEDIUMTYPE)
         complain(path, error);
     return 0;
@@ -161,7 +163,9 @@ static int run(const struct arguments *arguments)
     struct input input = {0};
     struct map map = {0};
     struct tape_error error;
-    bool failed = open_tape(&input, path, &error) || map_survey(&map, &input, wants_scan(arguments, &input), &error);
+    struct key_source key = key_source_of(arguments);
+    bool failed =
+        open_tape(&input, path, &key, &error) || map_survey(&map, &input, wants_scan(arguments, &input), &error);
     int status = failed ? complain(path, &error) : show(&map, svg, as_json);
     map_free(&map);
     input_close(&input);
@@ -181,6 +185,7 @@ const struct command map_command = {
             {"svg", 0, "FILE", "draw into this file, or with - to standard output"},
             {"scan", 0, NULL, "decode every data set to show damage (done unasked for images up to 512 MiB)"},
             {"no-scan", 0, NULL, "do not"},
+            KEY_OPTIONS,
             JSON_OPTION,
             {0}},
     .min_operands = 1,
