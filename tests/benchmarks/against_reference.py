@@ -59,15 +59,19 @@ def one_file(source, with_dead_channel):
     return write_then_read(write, read, with_dead_channel)
 
 
-def random_data(place, directory, inputs, runs):
+def random_file(inputs):
     source = inputs / "random"
     if not source.exists():
         with open(source, "wb") as file:
             # In small pieces, since a child's peak memory counts from this process's.
             for _ in range(2 * GIB >> 20):
                 file.write(os.urandom(1 << 20))
+    return source
+
+
+def random_data(place, directory, inputs, runs):
     rivals = with_others(directory, Reelfs(directory), Reelfs(directory, "--modulation", "none"))
-    report(f"2 GiB of random data, on {place}", medians(runs, rivals, one_file(source, True)))
+    report(f"2 GiB of random data, on {place}", medians(runs, rivals, one_file(random_file(inputs), True)))
 
 
 def system_tar(inputs):

@@ -83,13 +83,14 @@ class Reelfs(Rival):
     def __init__(self, directory, *options, name=None):
         super().__init__(name or " ".join(["reelfs", *options]), directory)
         self.options = options
+        self.key = options[options.index("--key-file"):][:2] if "--key-file" in options else ()
 
     def format(self):
         self.remove()
         run(REELFS, "format", self.store, *self.options)
 
     def mount_command(self):
-        return [REELFS, "mount", "-f", self.store, self.mnt]
+        return [REELFS, "mount", "-f", self.store, self.mnt, *self.key]
 
 
 class Reference(Rival):

@@ -4,20 +4,20 @@ import collections
 import os
 import random
 
-from harness import KIB, MIB, noise
+from harness import KIB, MIB, WITHOUT_C3, noise
 from ltfs_volume import VolumeCase, sample_files
 
 DENSITY = int(os.environ.get("REELFS_SWEEP", 1))
-HOLE = 64 * KIB
+HOLE, LONGEST = 64 * KIB, 4 * MIB
 SLOTS = (0, 512 * KIB)
 MEMORY = 384 * KIB
 FID = MIB
 
 
 class Sweep(VolumeCase):
-    def prepare(self, modulation):
-        self.format("--modulation", modulation)
-        self.files = sample_files() | {f"large{i}": noise(400 * KIB, i) for i in range(3)}
+    def prepare(self, modulation, *options, large=400 * KIB):
+        self.format("--modulation", modulation, *options)
+        self.files = sample_files() | {f"large{i}": noise(large, i) for i in range(3)}
         self.store(self.files)
         self.modulation, self.whole, self.chance = modulation, self.image.read_bytes(), random.Random(1)
 
@@ -55,8 +55,8 @@ class Sweep(VolumeCase):
         offsets = [*landmarks, *(i * step + self.chance.randrange(step) for i in range(count))]
         return [(offset, size, i if i % 2 else None) for i, offset in enumerate(offsets)]
 
-    def sweep_all(self, modulation):
-        self.prepare(modulation)
+    def sweep_without_c3(self, modulation):
+        self.prepare(modulation, *WITHOUT_C3)
         separators = self.json("dump", self.image, "--separators")["separators"]
         page = [found["image_offset"] for found in separators if found["kind"] == "index"][-1]
         landmarks = [*SLOTS, SLOTS[0] + MEMORY, SLOTS[1] + MEMORY, FID, page - HOLE // 2, len(self.whole) - HOLE]
@@ -71,8 +71,28 @@ class Sweep(VolumeCase):
                                       ("Drop-in of 4 CCQ sets", "--drop-in", False)]:
             self.sweep(kind, self.damage, [(*words.split(), "--seed", seed) for seed in range(4)], may_lose)
 
+    def sweep_with_c3(self, modulation):
+        """The dense sweep's image has two groups, and the landmarks include their border."""
+        self.prepare(modulation, large=(26 if DENSITY > 1 else 2) * MIB)
+        groups = self.json("dump", self.image, "--groups")["groups"]
+        landmarks = [0, len(self.whole) - LONGEST, *(group[part] - LONGEST // 2 for group in groups
+                                                    for part in ("parity_offset", "data_offset") if group[part] > LONGEST)]
+        self.sweep("Hole of 4 MiB", self.punch, self.holes(LONGEST, 2 * DENSITY, landmarks))
+        if DENSITY == 1:
+            return
+        for size in (64, 256, 1024):
+            self.sweep(f"Hole of {size} KiB", self.punch, self.holes(size * KIB, DENSITY))
+        for size in (4352, 5120, 8192):
+            self.sweep(f"Hole of {size} KiB", self.punch, self.holes(size * KIB, DENSITY // 2), may_lose=True)
+
     def test_channel_bits(self):
-        self.sweep_all("rll17")
+        self.sweep_without_c3("rll17")
 
     def test_unmodulated(self):
-        self.sweep_all("none")
+        self.sweep_without_c3("none")
+
+    def test_channel_bits_with_c3(self):
+        self.sweep_with_c3("rll17")
+
+    def test_unmodulated_with_c3(self):
+        self.sweep_with_c3("none")

@@ -29,7 +29,7 @@ static int verify_file(const struct making *making, const struct cartridge_key *
     /* The unload has synced the file, so its pages can go. */
     posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
     if (tape_load(cartridge->storage, &(struct tape_load_options){.read_only = true}, &cartridge->drive, error) ||
-        making->verify(making->context, cartridge->drive, error))
+        key_give(key, cartridge->drive, error) || making->verify(making->context, cartridge->drive, error))
         return FAIL_WITHIN(error, "the new image does not read back, and is not kept");
     return 0;
 }
