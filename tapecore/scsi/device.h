@@ -21,6 +21,8 @@ struct scsi_nexus {
     struct sense deferred; /* pending if its `deferred` is set */
     uint64_t key;          /* of its registration, or 0 */
     uint64_t alerts_read;  /* TapeAlert flags that it was told of since they were last raised */
+    uint32_t key_instance; /* of the last encryption key that it set */
+    bool follows_key;      /* it has used the pages of encryption, and so is told when another changes the key */
     bool prevents_removal;
     bool has_buffered; /* it has written something that is not yet durable */
 };

@@ -243,6 +243,12 @@ static void fill_medium_configuration(const struct scsi_unit *unit, bool default
     page[2] = !defaults && drive_cartridge(drive_of(unit)).write_once;
 }
 
+static void fill_read_write_control(const struct scsi_unit *unit, bool defaults, uint8_t *page)
+{
+    page[20] = !defaults && drive_of(unit)->key.uses & TAPE_ENCRYPT;
+    page[24] = !defaults && drive_encryption(drive_of(unit)).written;
+}
+
 /* clang-format off */
 static const struct mode_page header = {
     .size = MODE_DESCRIPTOR + BLOCK_DESCRIPTOR_BYTES,
@@ -277,8 +283,8 @@ static const struct mode_page pages[] = {
     /* Informational exceptions: TapeAlerts are there to be polled. */
     {0x1c, 0, 12, .fixed = {[2] = 0x08, 0x03}},
     {0x1d, 0, 32, .ignored = {[2] = 0x01}, .fill = fill_medium_configuration},
-    /* IBM's read/write control: zeros say that nothing is encrypted. LTFS saves a dump at each mount that lacks it. */
-    {0x25, 0, 32, .fixed = {0}},
+    /* IBM's read/write control: the application manages keys. LTFS saves a dump at each mount that lacks it. */
+    {0x25, 0, 32, .fixed = {[27] = 0x50}, .ignored = {[20] = 1, [24] = 1}, .fill = fill_read_write_control},
     {0},
 };
 /* clang-format on */

@@ -1,5 +1,6 @@
 #include "tapecore/scsi/drive_state.h"
 
+#include "tapecore/base/fail.h"
 #include "tapecore/memory.h"
 #include "tapecore/parity.h"
 
@@ -16,6 +17,14 @@ struct tape_partition_status drive_partition(const struct drive_unit *drive, uns
     struct tape_partition_status status = {0};
     if (drive->tape)
         tape_partition_status(drive->tape, partition, &status);
+    return status;
+}
+
+struct tape_encryption_status drive_encryption(const struct drive_unit *drive)
+{
+    struct tape_encryption_status status = {0};
+    if (drive->tape)
+        tape_encryption_status(drive->tape, &status);
     return status;
 }
 
@@ -140,6 +149,11 @@ struct sense drive_sense(struct drive_unit *drive, const struct scsi_nexus *send
     struct sense sense = {.code = status && !result->sense ? TAPE_SENSE_HARDWARE_FAILURE : result->sense,
                           .flags = (result->filemark ? SENSE_FILEMARK : 0) | (result->end_of_medium ? SENSE_EOM : 0) |
                                    (result->incorrect_length ? SENSE_ILI : 0)};
+    /* The tape did not take the host's key, and so knows of none. */
+    if (sense.code == TAPE_SENSE_NO_KEY && drive->key.is_refused && drive->key.uses & TAPE_DECRYPT) {
+        sense.code = TAPE_SENSE_WRONG_KEY;
+        status = FAIL(&drive->unit.error, EKEYREJECTED, "the cartridge is encrypted with another key");
+    }
     if (status)
         raise_alerts(drive, sense.code);
     if (sense.code != TAPE_SENSE_WRITE_ERROR)
@@ -176,6 +190,12 @@ bool drive_report_residual(struct task *task, int status, const struct tape_resu
     return report(task, status, &sense);
 }
 
+static bool lacks_bound_key(const struct drive_unit *drive)
+{
+    struct tape_encryption_status status = drive_encryption(drive);
+    return status.bound && !(status.uses & TAPE_ENCRYPT);
+}
+
 bool drive_may_write(struct task *task, enum allowance needed)
 {
     struct drive_unit *drive = drive_of(task->unit);
@@ -186,6 +206,8 @@ bool drive_may_write(struct task *task, enum allowance needed)
         task_fail(task, SENSE_SOFTWARE_PROTECTED);
     else if (drive->settings.append_only && overwrites && drive->allowance != needed)
         task_fail(task, SENSE_APPEND_ONLY);
+    else if (needed != ALLOW_NOTHING && lacks_bound_key(drive))
+        task_fail(task, SENSE_KEY_NOT_USABLE);
     else if (needed != ALLOW_NOTHING)
         drive->allowance = ALLOW_NOTHING;
     return !task_failed(task);

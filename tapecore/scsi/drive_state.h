@@ -3,6 +3,7 @@
 #define TAPECORE_SCSI_DRIVE_STATE_H
 
 #include "tapecore/command.h"
+#include "tapecore/encryption.h"
 #include "tapecore/scsi/drive_unit.h"
 #include "tapecore/scsi/generations.h"
 
@@ -22,6 +23,17 @@ struct settings {
 #define DEFAULT_SETTINGS ((struct settings){.compression = true, .write_delay_ds = 100})
 #define PROTECT_WRITES 0x80
 #define PROTECT_READS 0x40
+
+/* What SECURITY PROTOCOL OUT sets. */
+struct host_key {
+    uint8_t bytes[TAPE_KEY_BYTES];
+    unsigned uses; /* 0 if there is no key */
+    uint8_t flags; /* as the page had them */
+    bool clears_on_unload;
+    bool is_refused;                           /* the loaded cartridge is bound to another */
+    uint8_t descriptors[TAPE_MAX_DESCRIPTORS]; /* nothing, or the KAD format and then the KADs */
+    size_t descriptors_size;
+};
 
 /* A division of the tape, in data set positions. */
 struct division {
@@ -59,6 +71,8 @@ struct drive_unit {
     struct scsi_drive_options options;
     struct record_crc crc;
     struct settings settings;
+    struct host_key key;
+    uint32_t key_instance; /* counts its changes */
 
     struct tape_storage *storage;
     struct tape_drive *tape; /* NULL while the cartridge is not loaded */
@@ -96,6 +110,7 @@ struct tape_head drive_head(const struct drive_unit *drive);
 /* Zeros without a cartridge. */
 struct tape_cartridge_status drive_cartridge(const struct drive_unit *drive);
 struct tape_partition_status drive_partition(const struct drive_unit *drive, unsigned partition);
+struct tape_encryption_status drive_encryption(const struct drive_unit *drive);
 void drive_division(const struct drive_unit *drive, struct division *division);
 
 /* Native bytes up to the early warning: in all, and from the end of the data. */

@@ -4,6 +4,7 @@
 #include "tapecore/scsi/medium.h"
 #include "tapecore/scsi/nexus.h"
 #include "tapecore/scsi/reservations.h"
+#include "tapecore/scsi/security.h"
 #include "tapecore/scsi/spc.h"
 #include "tapecore/scsi/ssc.h"
 
@@ -93,7 +94,7 @@ static double idle(struct scsi_unit *unit, double seconds)
     return INFINITY;
 }
 
-/* The position stays, as on a drive with a serial interface. So does append-only mode, which is a guard. */
+/* The position stays, as on a drive with a serial interface. So do append-only mode and the key, which are guards. */
 static void reset(struct scsi_unit *unit)
 {
     struct drive_unit *drive = drive_of(unit);
@@ -133,7 +134,7 @@ static const struct model drive_model = {
     .device_type = SEQUENTIAL_ACCESS,
     .sets = (const struct operation *const[]){ssc_transfer_operations, ssc_position_operations, ssc_medium_operations,
                                               spc_operations, mode_operations, log_operations, attribute_operations,
-                                              reservation_operations, NULL},
+                                              reservation_operations, security_operations, NULL},
     .vpd_pages =
         (const struct vpd_page[]){
             {0xb0, put_capabilities}, {0xb1, put_makers_serial}, {0xb5, put_protection_methods}, {0}},
@@ -200,6 +201,7 @@ int scsi_drive_close(struct scsi_unit *unit, struct tape_head *head, struct tape
         *error = unit->error;
     if (head)
         *head = drive->head;
+    security_clear(drive);
     unit_free(unit);
     free(drive);
     return status;

@@ -2,6 +2,7 @@
 
 #include "tapecore/base/fail.h"
 #include "tapecore/memory.h"
+#include "tapecore/scsi/security.h"
 
 #define REFERENCE_CELL_BYTES 5
 
@@ -75,6 +76,7 @@ int medium_load(struct drive_unit *drive)
     begin_load(drive);
     tape_keep_on_failure(drive->tape);
     tape_set_compression(drive->tape, drive->settings.compression);
+    security_apply(drive);
 
     /* A cartridge from the factory has no partition, and a host expects one. */
     if (!drive_cartridge(drive).partitions)
@@ -99,5 +101,7 @@ int medium_unload(struct drive_unit *drive)
     drive->backlog_s += drive_cartridge(drive).type->unload_s;
     int unloaded = tape_unload(drive->tape, &drive->head, status ? &later : &drive->unit.error);
     drive->tape = NULL;
+    if (drive->key.clears_on_unload)
+        security_clear(drive);
     return status ? status : told ? 0 : unloaded;
 }

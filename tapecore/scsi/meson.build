@@ -3,5 +3,5 @@ scsi = declare_dependency(dependencies: tapecore, link_with: static_library('scs
   'log.c', 'mode.c', 'nexus.c', 'operation.c', 'reservations.c', 'sense.c', 'spc.c', 'target.c', 'trace.c', 'unit.c',
 
   'attributes.c', 'drive_logs.c', 'drive_modes.c', 'drive_state.c', 'drive_unit.c', 'generations.c', 'medium.c',
-  'ssc_medium.c', 'ssc_position.c', 'ssc_transfer.c',
+  'security.c', 'ssc_medium.c', 'ssc_position.c', 'ssc_transfer.c',
   c_args: strict, dependencies: tapecore))

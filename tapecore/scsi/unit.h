@@ -13,6 +13,9 @@
 #define SCSI_MAX_SENSE 96
 #define SCSI_MAX_TRANSFER ((size_t)16 << 20) /* no command moves more, either way */
 
+/* Its data-out holds keys, so a transport wipes its copy. */
+#define SCSI_SECURITY_PROTOCOL_OUT 0xb5
+
 enum scsi_status {
     SCSI_GOOD = 0x00,
     SCSI_CHECK_CONDITION = 0x02,

@@ -1,5 +1,6 @@
 /* CDBs and their parameter lists, from three initiators, at a drive unit with a small cartridge. An input is a byte of
  * options, and then steps: a byte that names the sender or an event, a CDB, and its data-out behind its size. */
+#include "tapecore/encryption.h"
 #include "tapecore/scsi/device.h"
 #include "tapecore/scsi/drive_unit.h"
 #include "tapecore/scsi/target.h"
@@ -114,7 +115,7 @@ static void take_step(struct session *session, struct cursor *input)
     }
 }
 
-/* Whatever a host did, the cartridge loads, and has what its directory says. */
+/* Whatever a host did, the cartridge loads, and has what its directory says. Its keys are not known here. */
 static void check_cartridge(struct disk *disk)
 {
     struct tape_drive *drive;
@@ -123,7 +124,7 @@ static void check_cartridge(struct disk *disk)
     REQUIRE(!tape_load(&disk->storage, &(struct tape_load_options){.read_only = true}, &drive, &error));
     for (unsigned partition = 0; !tape_locate(drive, partition, 0, &error); partition++)
         for (object.kind = TAPE_RECORD; object.kind != TAPE_END_OF_DATA;)
-            REQUIRE(!tape_read(drive, &object, &error));
+            REQUIRE(!tape_read_keyless(drive, &object, &(struct tape_record_key){0}, &error));
     tape_abandon(drive);
 }
 
@@ -201,6 +202,12 @@ void fuzz_seeds(struct seeds *seeds)
          {"8d 01 000000 00 00 01 0000 00000010: 00000000 080c 00 0001 01 1400 02 0001 41",
           "8c 00 000000 00 00 01 0009 00001000", "8c 01 000000 00 00 01 0000 00001000"}},
         {0, {"0b 00 00 ffff", "15 10 0000 10: 00 00 10 00 11 0a 03 01 3c 03 06 00 0004 ffff", "04 00 01"}},
+        {READ_ONLY, {"a2 00 0000 0000 000000ff", "a2 20 0000 0000 000000ff", "a2 20 0010 0000 000000ff"}},
+        {0,
+         {("b5 20 0010 0000 0000003e: 0010 003a 40 04 02 03 01 00 02 00000000000000 0020"
+           "0101010101010101010101010101010101010101010101010101010101010101 00 00 0001 41 01 00 0001 42"),
+          "0a 00 000004: 01020304", "01", "a2 20 0021 0000 000000ff", "08 02 000100", "a2 20 0020 0000 000000ff", "1b",
+          "b5 20 0010 0000 00000014: 0010 0010 40"}},
         {PROTECTING | READ_ONLY, {"15 10 0000 24: 00 00 10 00 4a f0 001c 01 04 c0", "08 02 000100"}},
     };
     for (size_t i = 0; i < COUNT_OF(scripts); i++) {

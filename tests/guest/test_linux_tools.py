@@ -98,6 +98,27 @@ class LinuxTools(AttachedCase):
         self.assertIn("Input/output error", self.guest(f"dd if={drive.tape} of=/dev/null bs=256K", status=1))
         self.assertRegex(self.guest(f"sg_logs -p 0x2e {drive.generic}"), "Read failure: 1")
 
+    def test_stenc_encrypts_what_tar_writes(self):
+        self.format("--raw", "--type", "lto8")
+        (self.dir / "right").write_text(f"{noise(32, 1).hex()}\nMonday\n")
+        (self.dir / "wrong").write_text(f"{noise(32, 2).hex()}\n")
+        for name in "plain", "secret":
+            (self.dir / name).write_text(f"{name} words\n")
+        drive = self.attach()
+        stenc, tar, mt = f"stenc -f {drive.tape}", f"tar -f {drive.tape}", f"mt-st -f {drive.tape}"
+        self.assertRegex(self.guest(f"{tar} -c plain; {stenc} -e on -a 1 -k right; {tar} -c secret; {mt} asf 1; {stenc} --detail"),
+                         r"(?s)Drive Encryption: +on\n.*uKAD\): +Monday\n.*Encrypted and able to decrypt")
+        self.assertEqual(self.guest(f"{tar} -xO"), "secret words\n")
+        for mode, file, sense in ("on -k right", 0, "07/7402"), ("on -k wrong", 1, "07/7403"), ("off", 1, "07/7401"):
+            self.assertIn("Input/output error", self.guest(f"{stenc} -a 1 -e {mode}; {mt} asf {file}; {tar} -xO", status=2))
+            self.assertIn(sense, self.trace())
+        self.assertRegex(self.guest(f"{mt} asf 1; {stenc} --detail"), r"(?s)Encryption: +off\n.*unable to decrypt.*uKAD\): +Monday\n")
+        self.assertIn("plain words\nsecret words\n",
+                      self.guest(f"{stenc} -e mixed -a 1 -k right --ckod; {mt} rewind; {tar} -xO; {mt} asf 1; {tar} -xO"))
+        self.assertRegex(self.guest(f"{mt} offline; {mt} load; {stenc}"), r"Drive Encryption: +off\n")
+        drive.detach()
+        self.reelfs("check", self.image)
+
     def assert_decoded(self, command, *patterns):
         said = self.guest(command)
         # TapeAlert always has 64 flags, of which the last four have no name.

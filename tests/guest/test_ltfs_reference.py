@@ -73,3 +73,16 @@ class Reference(AttachedCase):
 
     def test_blocks_are_protected_by_the_reed_solomon_crc(self):
         self.assertIn("LBP Method: 1", self.trade("lto5", "scsi_lbprotect=on", "reference"))
+
+    def test_an_encrypted_volume_goes_back_and_forth_once_stenc_has_given_the_key(self):
+        key = self.dir / "key"
+        key.write_text(noise(32).hex())
+        key.chmod(0o600)
+        self.format("--type", "lto8", "--key-file", key)
+        self.command("cp", "-dR", self.files, self.mount(f"key_file={key}") / "first")
+        self.unmount()
+        drive = self.attach()
+        self.guest(f"stenc -f {drive.tape} -e on -a 1 -k key")
+        self.while_mounted(drive, "scsi_lbprotect=on", "cp -dR /run/tape/first /run/tape/second")
+        self.check(drive, "scsi_lbprotect=on")
+        self.assertEqual(contents(self.mount(f"ro,key_file={key}") / "second"), contents(self.files))

@@ -204,6 +204,40 @@ class Security(HostCase):
         self.assertNotIn("secret-of", self.banner + self.said())
 
 
+class Keys(HostCase):
+    KEY = noise(32, 7)
+
+    def set_key(self, host, key, modes, **how):
+        page = bytes.fromhex(f"0010 0030 40 00 {modes} 01 00 00 00000000000000 0020") + key
+        return host.command(bytes.fromhex("b5 20 0010 0000 00000034"), page, **how).code
+
+    def server_holds(self, piece):
+        """A sanitizer's shadow, which is vast, is left out."""
+        with open(f"/proc/{self.server.pid}/maps") as maps, open(f"/proc/{self.server.pid}/mem", "rb", 0) as memory:
+            spans = [[int(end, 16) for end in line.split()[0].split("-")] for line in maps if " rw-p " in line]
+            return any(piece in os.pread(memory.fileno(), end - start, start) for start, end in spans if end - start < 100 * MIB)
+
+    def test_a_key_is_never_traced_or_stored_and_is_wiped_when_cleared(self):
+        self.format("--raw", "--modulation", "none", "--compression", "none")
+        self.serve("--trace")
+        for immediate in 0, 1:
+            host = self.host(immediate_data=[immediate])
+            self.assertEqual(self.set_key(host, self.KEY, "02 02", lun=1), "05/2500")
+            self.assertIsNone(self.set_key(host, self.KEY, "02 02"))
+            host.write(noise(300 * KIB))
+            host.good(REWIND)
+            self.assertTrue(host.read(300 * KIB) == noise(300 * KIB))
+            self.assertTrue(self.server_holds(self.KEY))
+            self.assertIsNone(self.set_key(host, bytes(32), "00 00"))
+            self.assertFalse(self.server_holds(self.KEY[16:]))
+            host.good(REWIND)
+            self.assertEqual(host.command(read_cdb(9), expect=9).code, "07/7401")
+        self.stop()
+        self.assertNotIn(self.KEY[:4].hex(), self.said().replace(" ", ""))
+        self.assertNotIn(self.KEY, self.image.read_bytes())
+        self.reelfs("check", self.image)
+
+
 class Faults(HostCase):
     def serve_drive(self, *settings):
         self.reelfs("drive", "d", "set", *settings)

@@ -278,6 +278,9 @@ static enum pdu_progress read_pdu(struct connection *connection)
         connection->is_discarding = true;
     uint8_t *to = task && task->data ? task->data + task->size : buffer_reserve(&connection->scratch, reader->pdu.size);
     enum pdu_progress progress = pdu_read_data(reader, connection->link, to);
+    /* What is dropped may have been a key. */
+    if (!task && is_for_task && progress != PDU_WAITING && reader->pdu.size)
+        explicit_bzero(to, reader->pdu.size);
     if (progress == PDU_BAD_DIGEST && connection->is_discarding)
         return PDU_DONE;
     if (progress == PDU_BAD_DIGEST)

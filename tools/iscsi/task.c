@@ -32,10 +32,21 @@ static bool is_next_in_line(const struct task *task)
     return other == task;
 }
 
+static void free_data(struct task *task)
+{
+    if (task->data && task->request.header[AT_CDB] == SCSI_SECURITY_PROTOCOL_OUT)
+        explicit_bzero(task->data, task->capacity);
+    free(task->data);
+}
+
 static void make_room(struct task *task, size_t size)
 {
     if (size > task->capacity) {
-        task->data = xrealloc(task->data, size);
+        uint8_t *room = xmalloc(size);
+        if (task->size)
+            memcpy(room, task->data, task->size);
+        free_data(task);
+        task->data = room;
         task->capacity = size;
     }
 }
@@ -211,7 +222,7 @@ static void detach(struct task *task)
 
 static void task_free(struct task *task)
 {
-    free(task->data);
+    free_data(task);
     free(task);
 }
 

@@ -71,7 +71,7 @@ static void read_write_control_page_says_that_nothing_is_encrypted(void **state)
     struct host *host = host_start(state, "lto5", 0);
     GOOD("5a 00 25 00 000000 0030");
     DATA(16, "25 1e");
-    DATA(16 + 20, "00 000000 00 0000 00");
+    DATA(16 + 20, "00 000000 00 0000 50");
 }
 
 static void unknown_command_or_reserved_bit_is_pointed_at(void **state)
