@@ -17,7 +17,7 @@ fuzz_list = []
 foreach name, target : fuzz_targets
   executable('fuzz_' + name, name + '.c', 'fuzz.c', target.get('sources', []),
     dependencies: [tapecore, target.get('dependencies', [])],
-    link_args: '-fsanitize=fuzzer')
+    link_args: ['-fsanitize=fuzzer', target.get('link_args', [])])
   fuzz_list += '@0@:@1@'.format(name, target['runs'])
 endforeach
 
