@@ -25,7 +25,7 @@ tools_sources = files(
   'commands/mount.c', 'commands/mt.c', 'commands/rmt.c', 'commands/rollback.c', 'commands/seal.c', 'commands/serve.c',
   'commands/unmount.c',
 
-  'commands/copy/copy.c', 'commands/copy/files.c', 'commands/copy/records.c',
+  'commands/copy/copy.c', 'commands/copy/files.c', 'commands/copy/records.c', 'commands/extract/hashes.c',
 
   'compat/devices.c', 'compat/ltfs.c', 'compat/ltfs_options.c', 'compat/ltfsck.c', 'compat/mkltfs.c',
   'compat/programs.c', 'compat/rollback_points.c',

@@ -3,6 +3,7 @@
 #include "fs/volume/lost_found.h"
 #include "fs/volume/room.h"
 #include "fs/volume/state.h"
+#include "fs/volume/stretches.h"
 #include "fs/volume/unnamed.h"
 #include "index/walk.h"
 #include "tapecore/base/checksum.h"
@@ -113,7 +114,9 @@ struct search {
     uint64_t uid;
     struct loss *losses; /* those of a file are together */
     size_t count;
-    struct uid_map first_loss; /* its index, plus 1 */
+    struct uid_map first_loss;   /* its index, plus 1 */
+    struct uid_map wrong_hashes; /* the kind, plus 1 */
+    struct hash_tally *tally;
 };
 
 static int in_tape_order(const void *first, const void *second)
@@ -138,23 +141,41 @@ static void note_loss(struct search *search, struct loss loss)
     }
 }
 
+static void judge_hashes(struct search *search, const struct file_hashes *stored, const struct file_hashes *computed)
+{
+    enum hash_kind wrong = hashes_mismatch(stored, computed);
+    if (wrong < HASH_KINDS) {
+        uid_map_set(&search->wrong_hashes, search->uid, wrong + 1);
+        search->tally->wrong++;
+    } else if (computed->kinds) {
+        search->tally->verified++;
+    } else if ((stored->kinds || stored->has_others) && !uid_map_get(&search->first_loss, search->uid)) {
+        search->tally->unverified++;
+    }
+}
+
 static int read_file(struct volume *volume, const struct inode *inode, struct search *search, struct tape_error *error)
 {
     const struct layout *layout = &volume->layout;
-    struct extent extent;
-    struct cursor part;
-    for (uint64_t offset = 0; offset < inode->size && tree_next_extent(&volume->tree, inode->uid, offset, &extent);
-         offset += part.left) {
-        offset = MAX(offset, extent.file_offset);
-        extent = extent_from(extent, offset, layout->block_size);
-        TRY(layout_read_block(layout, extent, &part, error));
-        search->visitor->read(search->visitor->context, part.left);
-        enum role role = layout_role(layout, extent.start);
-        if (!part.at)
-            note_loss(search,
-                      (struct loss){inode->uid, offset, part.left, extent.start.block >= layout_end(layout, role)});
+    struct file_hashes stored, computed;
+    struct stretch stretch = {0};
+    hashes_get(&volume->tree, inode->uid, &stored);
+    struct hasher hasher = hasher_start(stored.kinds, MAX_HASHED_HOLE_BYTES);
+    int status;
+    while ((status = volume_next_stretch(volume, inode, &stretch, error)) > 0) {
+        search->visitor->read(search->visitor->context, stretch.bytes.left);
+        hasher_add(&hasher, stretch.offset, stretch.bytes);
+        bool past_end =
+            !stretch.bytes.at && stretch.start.block >= layout_end(layout, layout_role(layout, stretch.start));
+        if (!stretch.bytes.at)
+            note_loss(search, (struct loss){inode->uid, stretch.offset, stretch.bytes.left, past_end});
     }
-    return 0;
+    /* Extents that the index did not give are no hole. */
+    if (status || volume->tree.store.fault.code)
+        hasher_free(&hasher);
+    hasher_finish(&hasher, inode->size, &computed);
+    judge_hashes(search, &stored, &computed);
+    return status;
 }
 
 /* In order of names, each small file could cost a locate and the decoding of a data set. */
@@ -163,10 +184,12 @@ static int find_losses(struct volume *volume, struct search *search, struct tape
     struct file_start *files = NULL;
     size_t count = 0;
     struct walk walk;
-    struct extent extent;
-    for (walk_start(&walk, &volume->tree, ROOT_UID); walk_next(&walk);)
-        if (S_ISREG(walk.inode.mode) && tree_next_extent(&volume->tree, walk.inode.uid, 0, &extent))
+    for (walk_start(&walk, &volume->tree, ROOT_UID); walk_next(&walk);) {
+        struct extent extent = {0};
+        if (S_ISREG(walk.inode.mode) &&
+            (tree_next_extent(&volume->tree, walk.inode.uid, 0, &extent) || walk.inode.xml_bound))
             *ARRAY_PUSH(files, count) = (struct file_start){extent.start, walk.inode.uid};
+    }
     if (count)
         qsort(files, count, sizeof *files, in_tape_order);
     int status = 0;
@@ -185,7 +208,10 @@ static int find_losses(struct volume *volume, struct search *search, struct tape
 static void name_losses(struct volume *volume, const struct search *search)
 {
     struct walk walk;
-    for (walk_start(&walk, &volume->tree, ROOT_UID); search->count && walk_next(&walk);) {
+    for (walk_start(&walk, &volume->tree, ROOT_UID); (search->count || search->tally->wrong) && walk_next(&walk);) {
+        uint64_t wrong = uid_map_get(&search->wrong_hashes, walk.inode.uid);
+        if (wrong)
+            search->visitor->wrong_hash(search->visitor->context, walk.path, (enum hash_kind)(wrong - 1));
         uint64_t first = uid_map_get(&search->first_loss, walk.inode.uid);
         for (size_t i = first - 1; first && i < search->count && search->losses[i].uid == walk.inode.uid; i++)
             search->visitor->lost(search->visitor->context, walk.path, search->losses[i].offset, search->losses[i].size,
@@ -194,13 +220,16 @@ static void name_losses(struct volume *volume, const struct search *search)
     walk_end(&walk, &(struct tape_error){0});
 }
 
-int audit_files(struct volume *volume, const struct loss_visitor *visitor, struct tape_error *error)
+int audit_files(struct volume *volume, const struct loss_visitor *visitor, struct hash_tally *tally,
+                struct tape_error *error)
 {
-    struct search search = {.visitor = visitor};
+    struct search search = {.visitor = visitor, .tally = tally};
+    *tally = (struct hash_tally){0};
     int status = find_losses(volume, &search, error);
     name_losses(volume, &search);
     free(search.losses);
     uid_map_free(&search.first_loss);
+    uid_map_free(&search.wrong_hashes);
     return status;
 }
 

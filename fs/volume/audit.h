@@ -3,6 +3,7 @@
 #define FS_VOLUME_AUDIT_H
 
 #include "fs/volume/volume.h"
+#include "index/hashes.h"
 
 enum index_copy {
     COPY_IN_MEMORY,
@@ -31,12 +32,20 @@ int audit_index_copies(struct volume *volume, struct copy_verdict verdicts[INDEX
 
 struct loss_visitor {
     void (*lost)(void *context, const char *path, uint64_t offset, uint64_t size, bool past_end);
+    void (*wrong_hash)(void *context, const char *path, enum hash_kind kind);
     void (*read)(void *context, uint64_t bytes);
     void *context;
 };
 
-/* Reads every file, in tape order, and then gives the losses under each of their names. */
-int audit_files(struct volume *volume, const struct loss_visitor *visitor, struct tape_error *error);
+/* Of the files that have hashes; one with several names counts once. */
+struct hash_tally {
+    uint64_t verified, wrong;
+    uint64_t unverified; /* whole, but none of its hashes could be computed */
+};
+
+/* Reads every file, in tape order, and then gives the losses and the wrong hashes under each of their names. */
+int audit_files(struct volume *volume, const struct loss_visitor *visitor, struct hash_tally *tally,
+                struct tape_error *error);
 
 struct repair_plan {
     const struct copy_verdict *verdicts; /* NULL if the volume does not open */

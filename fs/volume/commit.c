@@ -2,6 +2,7 @@
  * pages; the bookmark. Each holds addresses of what comes before it, and any record would drop the bookmark. One sync
  * of the drive makes all durable at once, so a crash leaves the volume as some commit did. */
 #include "fs/volume/compact.h"
+#include "fs/volume/hashing.h"
 #include "fs/volume/indexes.h"
 #include "fs/volume/medium.h"
 #include "fs/volume/pending.h"
@@ -153,6 +154,7 @@ int volume_write_index(struct volume *volume, struct tape_error *error)
 
 int volume_finish(struct volume *volume, struct tape_error *error)
 {
+    hashing_settle_all(volume);
     bool has_work =
         volume->unindexed || volume->uncommitted || volume->compact_is_stale || volume->record.index_is_behind;
     if (volume->state == VOLUME_READ_ONLY || !has_work || (volume->tree.store.is_damaged && !volume->uncommitted))

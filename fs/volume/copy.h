@@ -3,6 +3,7 @@
 #define FS_VOLUME_COPY_H
 
 #include "fs/volume/volume.h"
+#include "index/hashes.h"
 #include "index/walk.h"
 
 /* On a salvaged file: the ranges of bytes that were lost, and are holes now. */
@@ -12,15 +13,19 @@ struct volume_copy {
     /* The caller sets these. */
     struct volume *source;
     size_t page_limit;                                    /* of each index in memory */
+    unsigned hashes;                                      /* the set of kinds to add */
     bool (*keep)(void *context, const struct walk *walk); /* NULL for all; what it refuses goes with all beneath it */
     void *keep_context;
     void (*advance)(void *context, uint64_t bytes); /* of `stored_bytes`, once in writing and once in verifying */
     /* Hears of a stretch that the source cannot give. Returns 0 to leave a hole there, or fails the copy. */
     int (*lost)(void *context, uint64_t uid, uint64_t offset, uint64_t size, struct tape_error *error);
+    /* The same for a file that does not match a hash. It keeps that hash, and gets no other. */
+    int (*wrong_hash)(void *context, uint64_t uid, enum hash_kind kind, struct tape_error *error);
     void *context;
 
     struct tree_totals totals; /* of what is chosen; no `xml_bound` */
     uint64_t stored_bytes;
+    uint64_t hashes_verified, hashes_added, hashes_left_out; /* files */
     bool source_failed; /* the error is about the source, and not the new cartridge */
 
     struct uid_map inodes, names; /* sets of what is chosen, 64 UIDs to a slot */

@@ -3,7 +3,7 @@
 #define FS_VOLUME_COPY_SOURCE_H
 
 #include "fs/volume/copy.h"
-#include "fs/volume/data.h"
+#include "fs/volume/stretches.h"
 
 /* Passes the status on, and lays a failure to the source. */
 int from_source(struct volume_copy *copy, int status);

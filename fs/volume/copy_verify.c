@@ -1,5 +1,6 @@
 #include "fs/volume/copy_source.h"
 #include "fs/volume/state.h"
+#include "index/names.h"
 #include "index/tape_order.h"
 #include "tapecore/base/fail.h"
 
@@ -22,6 +23,12 @@ static bool same_facts(const struct inode *a, const struct inode *b)
            a->device == b->device;
 }
 
+/* A malformed hash is, by one that is added. */
+static bool may_be_replaced(const struct volume_copy *copy, const char *name)
+{
+    return strcmp(name, LOST_XATTR) == 0 || (copy->hashes && starts_with(name, HASH_PREFIX));
+}
+
 static bool is_as_in_source(struct volume_copy *copy, struct tree *tree, const struct inode *inode)
 {
     struct tree *source = &copy->source->tree;
@@ -33,7 +40,7 @@ static bool is_as_in_source(struct volume_copy *copy, struct tree *tree, const s
     struct cursor value;
     for (xattr.name[0] = 0; next_kept_xattr(source, old.uid, &xattr);)
         if (!tree_get_xattr(tree, old.uid, xattr.name, &value) ||
-            (!same_bytes(value, xattr.value) && strcmp(xattr.name, LOST_XATTR) != 0))
+            (!same_bytes(value, xattr.value) && !may_be_replaced(copy, xattr.name)))
             return false;
     struct entry entry = {0}, found;
     for (; S_ISDIR(old.mode) && next_chosen_entry(copy, old.uid, &entry); store_shed(&tree->store))

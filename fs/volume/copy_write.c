@@ -1,5 +1,7 @@
 #include "fs/volume/copy_source.h"
+#include "fs/volume/data.h"
 #include "fs/volume/files.h"
+#include "fs/volume/hashing.h"
 #include "fs/volume/medium.h"
 #include "fs/volume/pending.h"
 #include "fs/volume/room.h"
@@ -31,13 +33,14 @@ static void note_lost(struct lost_ranges *lost, const struct stretch *stretch)
                (uintmax_t)(lost->last_end - 1));
 }
 
-static int copy_data(struct volume_copy *copy, struct volume *volume, const struct inode *old, struct lost_ranges *lost,
-                     struct tape_error *error)
+static int copy_data(struct volume_copy *copy, struct volume *volume, const struct inode *old, struct hasher *hasher,
+                     struct lost_ranges *lost, struct tape_error *error)
 {
     struct data_digest digest = {0};
     struct stretch stretch = {0};
     for (int status; (status = from_source(copy, volume_next_stretch(copy->source, old, &stretch, error)));) {
         TRY(status);
+        hasher_add(hasher, stretch.offset, stretch.bytes);
         if (stretch.bytes.at) {
             digest_stretch(&digest, &stretch);
             TRY(volume_write(volume, old->uid, stretch.offset, stretch.bytes.at, stretch.bytes.left, error));
@@ -99,17 +102,42 @@ static int copy_entries(struct volume_copy *copy, struct volume *volume, struct 
     return 0;
 }
 
+/* A file that an earlier copy salvaged is not what it was, so no new hash may vouch for it. */
+static int conclude_hashes(struct volume_copy *copy, struct volume *volume, struct inode *inode,
+                           const struct file_hashes *stored, const struct file_hashes *computed,
+                           struct tape_error *error)
+{
+    enum hash_kind wrong = hashes_mismatch(stored, computed);
+    unsigned wanted = copy->hashes & ~stored->kinds;
+    TRY(from_source(copy, store_check(&copy->source->tree.store, error)));
+    if (wrong < HASH_KINDS)
+        return from_source(copy, copy->wrong_hash(copy->context, inode->uid, wrong, error));
+    copy->hashes_verified += (stored->kinds & computed->kinds) != 0;
+    if (!wanted)
+        return 0;
+    bool can_add =
+        !(wanted & ~computed->kinds) && !tree_get_xattr(&volume->tree, inode->uid, LOST_XATTR, &(struct cursor){0});
+    ++*(can_add ? &copy->hashes_added : &copy->hashes_left_out);
+    return can_add ? hashing_store(volume, inode, computed, wanted, error) : 0;
+}
+
 static int copy_file(struct volume_copy *copy, struct volume *volume, const struct inode *old, struct inode *inode,
                      struct tape_error *error)
 {
     struct lost_ranges lost = {0};
-    int status = copy_data(copy, volume, old, &lost, error);
+    struct file_hashes stored, computed;
+    hashes_get(&copy->source->tree, old->uid, &stored);
+    struct hasher hasher = hasher_start(stored.kinds | copy->hashes, MAX_HASHED_HOLE_BYTES);
+    int status = copy_data(copy, volume, old, &hasher, &lost, error);
+    if (status)
+        hasher_free(&hasher);
+    hasher_finish(&hasher, old->size, &computed);
     status = status ? status : volume_get_inode(volume, old->uid, inode, error);
     status = status ? status : copy_contents(&copy->source->tree, volume, inode, error);
     if (!status && lost.text.size)
         status = set_xattr(volume, inode, LOST_XATTR, cursor_over(lost.text.data, lost.text.size), error);
     buffer_free(&lost.text);
-    return status;
+    return status ? status : conclude_hashes(copy, volume, inode, &stored, &computed, error);
 }
 
 static int copy_inode(struct volume_copy *copy, struct volume *volume, const struct inode *old,

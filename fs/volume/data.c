@@ -1,6 +1,7 @@
 #include "fs/volume/data.h"
 
 #include "fs/volume/files.h"
+#include "fs/volume/hashing.h"
 #include "fs/volume/pending.h"
 #include "fs/volume/room.h"
 #include "fs/volume/state.h"
@@ -23,8 +24,14 @@ int volume_write(struct volume *volume, uint64_t uid, uint64_t offset, const voi
 {
     struct inode inode;
     TRY(prepare_range(volume, uid, offset, size, &inode, error));
+    bool has_hashes = hashing_has_hashes(volume, uid);
     TRY(volume_begin_write(volume, &inode, size, error));
+    hashing_note_change(volume, &inode, has_hashes, offset, cursor_over(bytes, size));
+    if (has_hashes)
+        tree_put_inode(&volume->tree, &inode);
     int status = pending_add(volume, &inode, offset, cursor_over(bytes, size), error);
+    if (status)
+        hashing_note_failure(volume, uid);
     inode.size = status ? inode.size : MAX(inode.size, offset + size);
     inode.modified = inode.changed = timestamp_now();
     tree_put_inode(&volume->tree, &inode);
@@ -38,9 +45,12 @@ int volume_punch(struct volume *volume, uint64_t uid, uint64_t offset, uint64_t 
 {
     struct inode inode;
     TRY(prepare_range(volume, uid, offset, size, &inode, error));
+    bool has_hashes = hashing_has_hashes(volume, uid);
     TRY(volume_begin_change(volume, EXTENT_XML_BOUND * inode_copies(&inode), error));
     TRY(pending_flush(volume, uid, error));
     TRY(volume_get_inode(volume, uid, &inode, error));
+    if ((size && offset < inode.size) || (extend && offset + size > inode.size))
+        hashing_note_change(volume, &inode, has_hashes, MIN(offset, inode.size), cursor_over("", 0));
     tree_punch(&volume->tree, &inode, offset, offset + size);
     inode.size = extend ? MAX(inode.size, offset + size) : inode.size;
     inode.modified = inode.changed = timestamp_now();
@@ -74,6 +84,7 @@ int volume_allocate(struct volume *volume, uint64_t uid, uint64_t offset, uint64
 int volume_close_file(struct volume *volume, uint64_t uid, struct tape_error *error)
 {
     TRY(pending_flush(volume, uid, error));
+    hashing_close(volume, uid);
     return volume->options.sync_type == SYNC_AT_CLOSE ? volume_write_index(volume, error) : 0;
 }
 
@@ -103,22 +114,6 @@ int volume_read(struct volume *volume, uint64_t uid, uint64_t offset, void *byte
     TRY(read_stored(volume, uid, offset, bytes, *size, error));
     pending_read(volume, uid, offset, bytes, *size);
     return 0;
-}
-
-int volume_next_stretch(struct volume *volume, const struct inode *inode, struct stretch *stretch,
-                        struct tape_error *error)
-{
-    struct extent extent;
-    uint64_t offset = stretch->offset + stretch->bytes.left;
-    if (!S_ISREG(inode->mode) || offset >= inode->size ||
-        !tree_next_extent(&volume->tree, inode->uid, offset, &extent) || extent.file_offset >= inode->size)
-        return 0;
-    stretch->offset = MAX(offset, extent.file_offset);
-    extent = extent_from(extent, stretch->offset, volume->layout.block_size);
-    extent.size = MIN(extent.size, inode->size - stretch->offset);
-    stretch->start = extent.start;
-    TRY(layout_read_block(&volume->layout, extent, &stretch->bytes, error));
-    return 1;
 }
 
 int volume_seek(struct volume *volume, uint64_t uid, bool to_hole, uint64_t *offset, struct tape_error *error)

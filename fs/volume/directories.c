@@ -1,6 +1,7 @@
 /* Names. Each operation checks everything, and loads the pages that it needs, before it changes anything. */
 #include "fs/volume/acl.h"
 #include "fs/volume/files.h"
+#include "fs/volume/hashing.h"
 #include "fs/volume/pending.h"
 #include "fs/volume/room.h"
 #include "fs/volume/state.h"
@@ -160,6 +161,8 @@ int volume_create(struct volume *volume, uint64_t directory, const char *name, c
         tree_set_target(&volume->tree, inode, file->target);
     else if (!parent.xml_bound || !acl_inherit(&volume->tree, directory, inode))
         inode->mode &= ~file->umask;
+    if (S_ISREG(inode->mode))
+        hashing_note_change(volume, inode, false, 0, cursor_over("", 0));
     entry.inode = entry.uid = inode->uid;
     entry.type = inode->mode & S_IFMT;
     add_name(volume, directory, &entry, inode, now);

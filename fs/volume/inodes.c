@@ -1,6 +1,7 @@
 /* What a file is, apart from its names and its data. */
 #include "fs/volume/acl.h"
 #include "fs/volume/files.h"
+#include "fs/volume/hashing.h"
 #include "fs/volume/pending.h"
 #include "fs/volume/room.h"
 #include "fs/volume/state.h"
@@ -84,11 +85,14 @@ int volume_change(struct volume *volume, uint64_t uid, const struct file_change 
         TRY(tree_load_extents(&volume->tree, uid, *change->size, MAX_FILE_SIZE, error));
     if (change->mode)
         tree_get_xattr(&volume->tree, uid, ACCESS_ACL, &(struct cursor){0});
+    bool has_hashes = change->size && hashing_has_hashes(volume, uid);
     TRY(volume_begin_change(volume, 0, error));
     struct timespec now = timestamp_now();
     if (change->size) {
         TRY(pending_flush(volume, uid, error));
         TRY(volume_get_inode(volume, uid, inode, error));
+        if (*change->size != inode->size)
+            hashing_note_change(volume, inode, has_hashes, *change->size, cursor_over("", 0));
         tree_punch(&volume->tree, inode, *change->size, MAX_FILE_SIZE);
         inode->size = *change->size;
         inode->modified = now;

@@ -1,6 +1,7 @@
 #include "fs/volume/ltfs_xattrs.h"
 
 #include "fs/volume/files.h"
+#include "fs/volume/hashing.h"
 #include "fs/volume/medium.h"
 #include "fs/volume/pending.h"
 #include "fs/volume/room.h"
@@ -268,6 +269,7 @@ static int set_lock_state(struct volume *volume, const char *text, struct tape_e
             return FAIL(error, EINVAL, "a lock state is 0 (unlocked), 1 (locked) or 2 (permlocked)");
     if (state == volume->tree.header.lock_state)
         return 0;
+    hashing_settle_all(volume);
     TRY(volume_begin_unlocking(volume, error));
     volume->tree.header.lock_state = state;
     /* On a full cartridge the journal has it until the unmount. */

@@ -3,6 +3,7 @@
  * two partitions' last indexes wins, and the journal behind it applies. An older generation never stands in unasked: it
  * would pass for the current state, and the next index would make it so. */
 #include "fs/volume/compact.h"
+#include "fs/volume/hashing.h"
 #include "fs/volume/indexes.h"
 #include "fs/volume/lost_found.h"
 #include "fs/volume/pending.h"
@@ -370,6 +371,7 @@ void volume_free(struct volume *volume)
     if (!volume)
         return;
     pending_drop_all(volume);
+    hashing_free(volume);
     tree_free(&volume->tree);
     uid_map_free(&volume->holds);
     uid_map_free(&volume->placeable);

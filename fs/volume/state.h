@@ -51,6 +51,11 @@ struct volume {
     struct pending_write *pending;
     size_t pending_count;
     struct uid_map placeable; /* files written since the mount that the policy may want in the index partition */
+
+    struct uid_map unhashed;     /* files that are due a hash */
+    struct uid_map hashed_ahead; /* files whose hashes are of the data that is being written */
+    struct running_hash *running_hashes;
+    size_t running_hash_count;
 };
 
 /* Without a layout or a tree. */

@@ -33,6 +33,7 @@ struct volume_options {
     bool salvage;   /* if the newest index is lost: the newest that is left, and the data behind it as numbered files */
     bool repairing; /* the caller writes the next index, even behind a broken journal, and no data before it */
 
+    unsigned hashes; /* the set of kinds that a file gets when it is written */
     enum sync_type sync_type;
     uint64_t sync_interval_s;
     const struct placement *placement; /* replaces the volume's policy */

@@ -2,6 +2,7 @@
 
 #include "fs/volume/acl.h"
 #include "fs/volume/files.h"
+#include "fs/volume/hashing.h"
 #include "fs/volume/ltfs_xattrs.h"
 #include "fs/volume/room.h"
 #include "fs/volume/state.h"
@@ -27,6 +28,8 @@ int volume_get_xattr(struct volume *volume, uint64_t uid, const char *name, stru
     struct cursor stored;
     if (ltfs_xattr_is_computed(name))
         return ltfs_xattr_get(volume, uid, name, value, error);
+    if (hashing_keeps(volume, name))
+        hashing_settle(volume, uid);
     if (!tree_get_xattr(&volume->tree, uid, name, &stored))
         return volume_missing(volume, ENODATA, error);
     put_bytes(value, stored.at, stored.left);
@@ -41,7 +44,7 @@ int volume_list_xattrs(struct volume *volume, uint64_t uid, bool privileged, str
     TRY(volume_get_inode(volume, uid, &inode, error));
     for (xattr.name[0] = 0; tree_next_xattr(&volume->tree, uid, &xattr);)
         if (xattr_suits(xattr.name, inode.mode) && !ltfs_xattr_is_computed(xattr.name) &&
-            (privileged || !starts_with(xattr.name, "trusted.")))
+            !hashing_keeps(volume, xattr.name) && (privileged || !starts_with(xattr.name, "trusted.")))
             put_bytes(names, xattr.name, strlen(xattr.name) + 1);
     return store_check(&volume->tree.store, error);
 }
@@ -78,11 +81,14 @@ int volume_set_xattr(struct volume *volume, uint64_t uid, const char *name, stru
     if (value.left > MAX_XATTR_BYTES)
         return FAIL(error, E2BIG, "an attribute's value has at most %zu bytes", MAX_XATTR_BYTES);
     TRY(get_inode_to_change(volume, uid, &inode, error));
+    if (starts_with(name, HASH_PREFIX))
+        TRY(tree_load_inode(&volume->tree, uid, error));
     TRY(volume_begin_change(volume, xattr_xml_bound(name, value) * inode_copies(&inode), error));
     if (strcmp(name, ACCESS_ACL) == 0) {
         volume_adopt(volume, &inode);
         acl_set(&volume->tree, &inode, value);
     } else {
+        hashing_note_xattr(volume, &inode, name, value);
         tree_set_xattr(&volume->tree, &inode, name, value);
     }
     tree_put_inode(&volume->tree, &inode);

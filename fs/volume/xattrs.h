@@ -1,4 +1,5 @@
-/* Extended attributes, by their Linux names. Those that LTFS computes can be read, and are not listed. */
+/* Extended attributes, by their Linux names. Those that LTFS computes can be read, and are not listed. Nor are the
+ * hashes that the options keep up, or rsync -X would remove them as soon as they were made. */
 #ifndef FS_VOLUME_XATTRS_H
 #define FS_VOLUME_XATTRS_H
 

@@ -222,7 +222,7 @@ class RawTapes(CopyCase):
                            for image in (self.image, self.new)))
         self.assertEqual(self.reelfs("cm", self.new, "-p", 2, "--get", "note").stdout.strip(), "last")
         self.new.unlink()
-        self.not_copied("path", saying="no paths or generations")
+        self.not_copied("path", saying="no paths, generations")
 
     def test_salvage_keeps_the_numbers_of_the_files_behind_a_loss(self):
         self.format_raw("--parity", 0)

@@ -38,6 +38,7 @@ const struct command mount_command = {
                "  sync, dirsync              commit each change, or each change of a name, before it returns\n"
                "  sync_type=TYPE             when else to write an XML index: time@MINUTES, close, unmount (default)\n"
                "  key_file=FILE, passphrase  as --key-file and --passphrase\n"
+               "  hash=NAME                  store a hash of each file that is written: md5, sha1, sha256, sha512\n"
                "  drive=FILE                 a drive with faults; see 'reelfs drive'\n"
                "  timing=off|real|FACTOR     make programs wait for the emulated tape\n"
                "  rules=RULES                which files also go to the index partition: size=1M/name=*.xml\n"

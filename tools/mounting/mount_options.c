@@ -1,5 +1,6 @@
 #include "tools/mounting/mount_options.h"
 
+#include "index/hashes.h"
 #include "index/names.h"
 #include "tapecore/base/fail.h"
 #include "tools/cli/units.h"
@@ -79,6 +80,15 @@ static bool take_sync_type(struct volume_options *options, const char *value)
     return valid;
 }
 
+static bool take_hash(unsigned *kinds, const char *value)
+{
+    enum hash_kind kind = 0;
+    while (kind < WRITTEN_HASH_KINDS && strcmp(value, hash_names[kind]) != 0)
+        kind++;
+    *kinds |= 1U << kind;
+    return kind < WRITTEN_HASH_KINDS;
+}
+
 static bool take_timing(double *pace, const char *value)
 {
     *pace = strcmp(value, "real") == 0;
@@ -97,6 +107,8 @@ static const char *take_valued(struct mount_options *options, const char *name, 
     }
     if (strcmp(name, "sync_type") == 0)
         return take_sync_type(&options->volume, value) ? NULL : "time@MINUTES, close or unmount";
+    if (strcmp(name, "hash") == 0)
+        return take_hash(&options->volume.hashes, value) ? NULL : "md5, sha1, sha256 or sha512";
     if (strcmp(name, "timing") == 0)
         return take_timing(&options->pace, value) ? NULL : "off, real or a factor such as 0.01";
     if (strcmp(name, "rules") == 0) {

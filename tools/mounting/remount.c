@@ -26,7 +26,7 @@ static void name_fixed_options(const char *list)
     char *copy = xstrdup(list), *rest = copy;
     for (char *option; (option = strsep(&rest, ","));) {
         const char *name = strsep(&option, "=");
-        if (is_in(name, "generation sync_type drive timing rules capture_index uid gid umask fmask dmask"))
+        if (is_in(name, "generation sync_type drive timing hash rules capture_index uid gid umask fmask dmask"))
             say("-o %s stays as it was; to change it, unmount and mount again", name);
     }
     free(copy);

@@ -20,7 +20,7 @@ struct check {
     struct progress progress;
     uint64_t mean_bytes, healed_data_sets;
     json_t *report, *problems, *notes, *lost_data_sets;
-    struct lost_files lost_files;
+    struct lost_files lost_files, wrong_hashes;
     bool partition_damaged[TAPE_MAX_PARTITIONS];
     bool repairable, beyond_repair, points_past_end;
     bool is_barred; /* no repair could write to it, so no problem counts as repairable */
@@ -167,6 +167,24 @@ static void note_loss(void *context, const char *path, uint64_t offset, uint64_t
     lost_files_add(&check->lost_files, path, offset, size);
 }
 
+static void note_wrong_hash(void *check, const char *path, enum hash_kind kind)
+{
+    wrong_hashes_add(&((struct check *)check)->wrong_hashes, path, kind);
+}
+
+static void judge_hashes(struct check *check, const struct hash_tally *tally)
+{
+    json_t *hashes = json_add_object(check->report, "hashes");
+    json_set_number(hashes, "verified", tally->verified);
+    json_set_number(hashes, "wrong", tally->wrong);
+    json_set_number(hashes, "unverified", tally->unverified);
+    if (tally->wrong)
+        add_problem(check, false, "some files do not match their hashes; restore them, or remove a hash that is stale");
+    if (tally->unverified)
+        add_note(check,
+                 "Some hashes were not verified: of an unknown kind, malformed, or of more than 1 TiB of holes.");
+}
+
 static void note_remark(void *check, const char *remark)
 {
     char *text = xasprintf("As another writer left it, %s.", remark);
@@ -211,9 +229,12 @@ static int check_files(struct check *check, struct volume *volume, struct tape_e
     json_set_number(facts, "files", tree->totals.files);
     json_set_number(facts, "bytes", tree->totals.bytes);
     check->progress = progress_start("reading the files", tree->totals.bytes);
-    int status = audit_files(volume, &(struct loss_visitor){note_loss, note_progress, check}, error);
+    struct hash_tally tally;
+    int status =
+        audit_files(volume, &(struct loss_visitor){note_loss, note_wrong_hash, note_progress, check}, &tally, error);
     progress_end(&check->progress);
     TRY(only_host_failure(status));
+    judge_hashes(check, &tally);
     if (status)
         add_index_loss(check, check->request->lost_found, "part of the index is damaged in every copy",
                        "--repair --lost-found keeps the data as numbered files");
@@ -342,14 +363,16 @@ enum check_status check_image(const struct check_request *request)
                                                                                              : CHECK_CLEAN;
     json_set_text(check.report, "status", status == CHECK_DAMAGED ? "damaged" : status ? "repaired" : "clean");
     json_object_set_new(check.report, "repaired", json_boolean(request->repair && check.repairable));
+    const struct long_list lists[] = {{"lost_files", lost_files_row, &check.lost_files},
+                                      {"wrong_hashes", wrong_hashes_row, &check.wrong_hashes}};
     if (failed)
         complain(request->image, &error);
     else if (request->json)
-        json_print_with_lists(json_incref(check.report),
-                              &(struct long_list){"lost_files", lost_files_row, &check.lost_files}, 1);
+        json_print_with_lists(json_incref(check.report), lists, COUNT_OF(lists));
     else if (!request->quiet || status)
-        check_print(check.report, &check.lost_files);
+        check_print(check.report, &check.lost_files, &check.wrong_hashes);
     lost_files_free(&check.lost_files);
+    lost_files_free(&check.wrong_hashes);
     json_decref(check.report);
     return failed ? CHECK_FAILED : status;
 }
@@ -371,7 +394,8 @@ const struct command check_command = {
     .name = "check",
     .operands = "IMAGE",
     .summary = "Read everything, report damage, and repair what can be",
-    .details = "A repair is safe to interrupt, and discards no data. The exit status is that of fsck(8):\n"
+    .details = "It verifies the hashes that files have.\n"
+               "A repair is safe to interrupt, and discards no data. The exit status is that of fsck(8):\n"
                "0 clean, 1 repaired, 4 damage is left, 8 the check failed, 16 wrong usage.",
     .example = "reelfs check backup.tape --repair",
     .options =

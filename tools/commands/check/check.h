@@ -22,6 +22,6 @@ struct check_request {
 enum check_status check_image(const struct check_request *request);
 
 /* Prints what --json would, for people. */
-void check_print(const json_t *report, struct lost_files *lost_files);
+void check_print(const json_t *report, struct lost_files *lost_files, struct lost_files *wrong_hashes);
 
 #endif

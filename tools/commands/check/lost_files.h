@@ -2,7 +2,7 @@
 #ifndef TOOLS_COMMANDS_CHECK_LOST_FILES_H
 #define TOOLS_COMMANDS_CHECK_LOST_FILES_H
 
-#include "tapecore/base/buffer.h"
+#include "index/hashes.h"
 #include "tools/cli/json.h"
 
 /* Zeros are an empty list. */
@@ -15,6 +15,10 @@ void lost_files_add(struct lost_files *files, const char *path, uint64_t offset,
 
 /* The `row` of a long_list over a struct lost_files, once all have been added. */
 json_t *lost_files_row(void *context, size_t number);
+
+/* The same list holds the files whose hashes are wrong. */
+void wrong_hashes_add(struct lost_files *files, const char *path, enum hash_kind kind);
+json_t *wrong_hashes_row(void *context, size_t number);
 
 void lost_files_free(struct lost_files *files);
 

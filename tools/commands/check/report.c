@@ -61,12 +61,28 @@ static void print_volume(const json_t *report, struct lost_files *lost_files)
     }
 }
 
-void check_print(const json_t *report, struct lost_files *lost_files)
+static void print_hashes(const json_t *hashes, struct lost_files *wrong_hashes)
+{
+    uintmax_t verified = json_get_number(hashes, "verified"), wrong = json_get_number(hashes, "wrong"),
+              unverified = json_get_number(hashes, "unverified");
+    if (verified || wrong || unverified)
+        printf("Hashes       %s verified, %ju wrong, %ju not verified\n", show_count(verified, "file").text, wrong,
+               unverified);
+    json_t *row;
+    for (size_t i = 0; (row = wrong_hashes_row(wrong_hashes, i)); i++, json_decref(row)) {
+        printf("Wrong hash   ");
+        json_print_escaped(row, "path");
+        printf(": %s\n", json_get_text(row, "hash"));
+    }
+}
+
+void check_print(const json_t *report, struct lost_files *lost_files, struct lost_files *wrong_hashes)
 {
     const json_t *row, *seal = json_object_get(report, "seal_matches");
     bool repaired = json_is_true(json_object_get(report, "repaired")), any_repairable = false;
     print_tape(report);
     print_volume(report, lost_files);
+    print_hashes(json_object_get(report, "hashes"), wrong_hashes);
     if (seal)
         printf("Seal         %s\n", json_is_true(seal) ? "matches" : "does not match");
     for (size_t i = 0; (row = json_array_get(json_object_get(report, "problems"), i)); i++) {

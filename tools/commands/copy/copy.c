@@ -109,7 +109,7 @@ static bool is_incomplete(const struct copying *copying)
     if (!copying->source.volume)
         return copying->losses.count || cartridge.missing_bytes;
     struct volume_status status = volume_status(copying->source.volume);
-    return copying->losses.count || status.is_salvaged || status.journal_is_broken;
+    return copying->losses.count || copying->wrong_hashes.count || status.is_salvaged || status.journal_is_broken;
 }
 
 static int copy(const struct arguments *arguments, struct copying *copying, struct choice *choice,
@@ -118,8 +118,9 @@ static int copy(const struct arguments *arguments, struct copying *copying, stru
     const char *source = arguments->operands[0];
     const struct copy_method *method = copying->source.volume ? &copy_by_files : &copy_by_records;
     struct tape_error error;
-    if (!copying->source.volume && (arguments->count > 2 || option_given(arguments, "generation"))) {
-        error_format(&error, EMEDIUMTYPE, "the tape holds no LTFS volume, so it has no paths or generations to choose");
+    if (!copying->source.volume &&
+        (arguments->count > 2 || option_given(arguments, "generation") || copying->files.hashes)) {
+        error_format(&error, EMEDIUMTYPE, "the tape holds no LTFS volume, so it has no paths, generations or hashes");
         return complain(source, &error);
     }
     for (int i = 2; i < arguments->count; i++)
@@ -152,7 +153,10 @@ static int run(const struct arguments *arguments)
     if (key_is_given(&new_key) && option_given(arguments, "no-key"))
         return usage_error(arguments, "give either a new key or --no-key");
     key.is_optional = !key_is_given(&new_key) && !option_given(arguments, "no-key");
-    struct copying copying = {.salvage = options.salvage};
+    unsigned hash = HASH_KINDS;
+    if (!option_choice(arguments, "hash", hash_names, WRITTEN_HASH_KINDS, &hash))
+        return EXIT_USAGE;
+    struct copying copying = {.salvage = options.salvage, .files = {.hashes = hash < HASH_KINDS ? 1U << hash : 0}};
     struct tape_error error;
     int status = open_source(&copying, arguments->operands[0], &key, options, &error);
     struct choice choice = {.tree = copying.source.tree};
@@ -160,6 +164,7 @@ static int run(const struct arguments *arguments)
     choice_free(&choice);
     copy_free(&copying.files);
     free(copying.losses.list);
+    uid_map_free(&copying.wrong_hashes);
     input_close(&copying.source);
     return status;
 }
@@ -176,6 +181,8 @@ const struct command copy_command = {
     .example = "reelfs copy backup.tape fresh.tape --type lto8 --compression zstd",
     .options = (const struct option_spec[]){GENERATION_OPTION,
                                             {"salvage", 0, NULL, "keep damaged files, and list the holes left in them"},
+                                            {"hash", 0, "NAME",
+                                             "add it to each file that lacks it: md5, sha1, sha256 or sha512"},
                                             BLANK_OPTIONS,
                                             {"no-worm", 0, NULL, "a rewritable copy of a write-once cartridge"},
                                             KEY_OPTIONS,

@@ -15,6 +15,7 @@ struct copying {
     struct losses losses; /* of files: a node is a UID. Of a raw tape: a node is a partition, and blocks are counted. */
 
     struct volume_copy files;
+    struct uid_map wrong_hashes; /* the kind, plus 1 */
 
     /* Of a raw tape. */
     uint64_t records, filemarks, bytes;

@@ -35,6 +35,16 @@ static int lose(void *context, uint64_t uid, uint64_t offset, uint64_t size, str
     return name_file(copying->source.tree, uid, error);
 }
 
+static int doubt(void *context, uint64_t uid, enum hash_kind kind, struct tape_error *error)
+{
+    struct copying *copying = context;
+    uid_map_set(&copying->wrong_hashes, uid, kind + 1);
+    if (copying->salvage)
+        return 0;
+    error_format(error, EBADMSG, "it does not match its %s hash; --salvage copies it as it is", hash_names[kind]);
+    return name_file(copying->source.tree, uid, error);
+}
+
 static int fill(void *context, struct tape_drive *drive, struct tape_error *error)
 {
     struct copying *copying = context;
@@ -43,6 +53,7 @@ static int fill(void *context, struct tape_drive *drive, struct tape_error *erro
     files->page_limit = USUAL_PAGE_LIMIT;
     files->advance = advance;
     files->lost = lose;
+    files->wrong_hash = doubt;
     files->context = copying;
     int status = copy_choose(files, error);
     copying->progress = progress_start("copying", files->stored_bytes);
@@ -80,9 +91,13 @@ static void print_losses(struct copying *copying, struct listing *listing)
     struct losses *losses = &copying->losses;
     struct walk walk;
     losses_sort(losses);
-    for (walk_start(&walk, copying->source.tree, ROOT_UID); losses->count && walk_next(&walk);) {
+    for (walk_start(&walk, copying->source.tree, ROOT_UID);
+         (losses->count || copying->wrong_hashes.count) && walk_next(&walk);) {
         if (!copy_has_name(&copying->files, &walk.entry))
             continue;
+        uint64_t wrong = uid_map_get(&copying->wrong_hashes, walk.inode.uid);
+        if (wrong)
+            say("%s: it does not match its %s hash, and is copied as it is", walk.path, hash_names[wrong - 1]);
         for (size_t at = losses_find(losses, walk.inode.uid);
              at < losses->count && losses->list[at].node == walk.inode.uid; at++)
             print_loss(listing, walk.path, &losses->list[at]);
@@ -98,14 +113,24 @@ static void report(struct copying *copying, json_t *report)
         json_set_number(report, "files", totals->files);
         json_set_number(report, "directories", totals->directories);
         json_set_number(report, "bytes", totals->bytes);
+        json_set_number(report, "hashes_verified", copying->files.hashes_verified);
+        json_set_number(report, "hashes_added", copying->files.hashes_added);
+        json_set_number(report, "hashes_wrong", copying->wrong_hashes.count);
         listing = listing_start(report, "lost", true);
     }
     print_losses(copying, &listing);
-    if (report)
+    if (copying->files.hashes_left_out)
+        say("no hash was added to %s, for lost bytes or more than 1 TiB of holes",
+            show_count(copying->files.hashes_left_out, "file").text);
+    if (report) {
         listing_end(&listing);
-    else
-        printf("Copied and verified %s with %s, and %ju director%s.\n", show_count(totals->files, "file").text,
-               show_size(totals->bytes).text, (uintmax_t)totals->directories, totals->directories == 1 ? "y" : "ies");
+        return;
+    }
+    if (copying->files.hashes_verified || copying->files.hashes_added)
+        printf("Verified the hashes of %s, and added one to %ju.\n",
+               show_count(copying->files.hashes_verified, "file").text, (uintmax_t)copying->files.hashes_added);
+    printf("Copied and verified %s with %s, and %ju director%s.\n", show_count(totals->files, "file").text,
+           show_size(totals->bytes).text, (uintmax_t)totals->directories, totals->directories == 1 ? "y" : "ies");
 }
 
 const struct copy_method copy_by_files = {fill, verify, report};

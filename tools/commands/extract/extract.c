@@ -98,6 +98,8 @@ static void print_json(struct extraction *extraction, const struct timing *timin
     json_set_number(report, "files", extraction->files);
     json_set_number(report, "directories", extraction->directories);
     json_set_number(report, "bytes", extraction->bytes);
+    json_set_number(report, "hashes_verified", extraction->hashes.verified);
+    json_set_number(report, "hashes_unverified", extraction->hashes.unverified);
     json_set_text(report, "order", order_names[timing->order]);
     json_t *seconds = json_add_object(report, "seconds");
     for (enum read_order order = TAPE_ORDER; order <= NAME_ORDER; order++)
@@ -139,6 +141,10 @@ static void print_text(const struct extraction *extraction, const struct timing 
            show_size(extraction->bytes).text, (uintmax_t)extraction->directories,
            extraction->directories == 1 ? "y" : "ies");
     printf(errors ? "; %s.\n" : ".\n", show_count(errors, "error").text);
+    if (extraction->hashes.verified)
+        printf("Verified the hashes of %s.\n", show_count(extraction->hashes.verified, "file").text);
+    if (extraction->hashes.unverified)
+        printf("Could not verify the hashes of %s.\n", show_count(extraction->hashes.unverified, "file").text);
     print_privileges(extraction);
     printf("Emulated time: %s in %s order", show_duration(timing->seconds[timing->order]).text,
            order_names[timing->order]);
@@ -216,10 +222,10 @@ const struct command extract_command = {
     .operands = "IMAGE DEST [PATH...]",
     .summary = "Copy files out in tape order, without mounting",
     .details = "A PATH is as for ls, and keeps its place beneath DEST. Modes, owners, times, attributes, ACLs, holes,\n"
-               "links and special files are restored. A file gets its name only when it is whole; one that fails\n"
-               "does not stop the others. Directories that DEST has already keep their metadata, unless --force is\n"
-               "given. Emulated times leave out the load and the index. The other order is timed by reading in it,\n"
-               "which is done unasked for up to 64 MiB in 1,000 extents.",
+               "links and special files are restored. A file gets its name only when it is whole and matches any\n"
+               "hashes that it has; one that fails does not stop the others. Directories that DEST has already keep\n"
+               "their metadata, unless --force is given. Emulated times leave out the load and the index. The other\n"
+               "order is timed by reading in it, which is done unasked for up to 64 MiB in 1,000 extents.",
     .example = "reelfs extract backup.tape restored 'photos/*.jpg' --generation 4",
     .options = (const struct option_spec[]){GENERATION_OPTION,
                                             {"force", 'f', NULL, "replace files that DEST has already"},

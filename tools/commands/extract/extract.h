@@ -3,6 +3,7 @@
 #define TOOLS_COMMANDS_EXTRACT_EXTRACT_H
 
 #include "tools/commands/extract/destination.h"
+#include "tools/commands/extract/hashes.h"
 #include "tools/commands/extract/losses.h"
 #include "tools/commands/extract/metadata.h"
 #include "tools/commands/extract/reading.h"
@@ -27,6 +28,7 @@ struct extraction {
     struct pieces pieces;
     struct file_state *states; /* for each node */
     struct losses losses;
+    struct hash_check hashes;
     struct failure *failures; /* they have been said */
     size_t failure_count;
     uint64_t files, directories, bytes;

@@ -47,12 +47,17 @@ static int inode_of(struct extraction *extraction, size_t node, struct inode *in
     return tree_get_inode(extraction->input.tree, uid, inode) ? 0 : FAIL(error, EIO, "its part of the index is lost");
 }
 
-static void fail_node(struct extraction *extraction, size_t node, const struct tape_error *error)
+static void add_failure(struct extraction *extraction, size_t node, const struct tape_error *error)
 {
     char *path = file_list_path(&extraction->file_list, node);
     *ARRAY_PUSH(extraction->failures, extraction->failure_count) = (struct failure){node, xstrdup(error->message)};
     complain(path, error);
     free(path);
+}
+
+static void fail_node(struct extraction *extraction, size_t node, const struct tape_error *error)
+{
+    add_failure(extraction, node, error);
     struct tape_error ignored;
     bool has_temporary = extraction->states[node].stage == BEGUN && !S_ISDIR(extraction->file_list.nodes[node].type);
     int directory = has_temporary ? directory_of(extraction, node, &ignored) : -1;
@@ -83,7 +88,7 @@ static int open_file(struct extraction *extraction, size_t node, struct tape_err
     TRY(directory);
     int creation = extraction->states[node].stage == WAITING ? O_CREAT | O_EXCL : 0;
     extraction->open_fd =
-        openat(directory, temporary_of(extraction, node).name, O_WRONLY | O_NOFOLLOW | O_CLOEXEC | creation, 0600);
+        openat(directory, temporary_of(extraction, node).name, O_RDWR | O_NOFOLLOW | O_CLOEXEC | creation, 0600);
     if (extraction->open_fd < 0)
         return FAIL_ERRNO(error, "cannot create it");
     extraction->open_node = node;
@@ -132,6 +137,13 @@ static int finish_file(struct extraction *extraction, size_t node, struct tape_e
     TRY(open_file(extraction, node, error));
     if (ftruncate(extraction->open_fd, (off_t)inode.size))
         return FAIL_ERRNO(error, "cannot set its length");
+    int status = extraction->states[node].bytes_lost
+                     ? 0
+                     : hash_check_finish(&extraction->hashes, &inode, extraction->open_fd, error);
+    if (status == -EBADMSG && extraction->salvage)
+        add_failure(extraction, node, error);
+    else if (status)
+        return status == -EBADMSG ? FAIL_WITHIN(error, "not extracted without --salvage") : status;
     TRY(restore_metadata(&extraction->restorer, (struct host_file){extraction->open_fd, NULL}, &inode, error));
     close_file(extraction);
     if (extraction->states[node].stage == FAILED)
@@ -246,6 +258,7 @@ int extraction_start(struct extraction *extraction, const char *path, struct tap
     stat(extraction->input.cartridge.path, &extraction->image);
     TRY(destination_open(&extraction->destination, path, file_list, &created, error));
     extraction->restorer.tree = extraction->input.tree;
+    extraction->hashes = (struct hash_check){.tree = extraction->input.tree, .held = &extraction->held};
     extraction->restorer.umask = umask(0077);
     stop_signals_hold(&extraction->held);
     extraction->states[0].stage = created ? BEGUN : DONE;
@@ -283,6 +296,8 @@ static void take_stretch(void *context, const struct piece *piece, uint64_t offs
     struct extraction *extraction = context;
     struct tape_error error;
     int status = 0;
+    hash_check_take(&extraction->hashes, extraction->file_list.nodes[piece->node].inode,
+                    extraction->states[piece->node].stage == WAITING, offset, cursor_over(bytes, size));
     if (bytes)
         status = write_stretch(extraction, piece->node, offset, cursor_over(bytes, size), &error);
     else if (extraction->salvage)
@@ -386,4 +401,5 @@ void extraction_free(struct extraction *extraction)
     free(extraction->pieces.list);
     free(extraction->states);
     free(extraction->losses.list);
+    hasher_free(&extraction->hashes.hasher);
 }

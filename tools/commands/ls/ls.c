@@ -3,6 +3,7 @@
 #include "index/incremental.h"
 #include "tapecore/base/fail.h"
 #include "tools/cli/output.h"
+#include "tools/cli/units.h"
 #include "tools/commands/commands.h"
 #include "tools/images/file_facts.h"
 
@@ -18,11 +19,21 @@ struct ls {
     struct input input;
     struct ls_style style;
     bool recursive, by_tape;
+    unsigned hash;     /* the kind to print, or HASH_KINDS */
+    uint64_t unhashed; /* files that lack it */
     struct held *held;
     size_t held_count;
     struct buffer names;
     struct uid_map places; /* by inode: where in `held` it came last, plus 1 */
 };
+
+static void print_file(struct ls *ls, const struct selected *file)
+{
+    if (ls->hash == HASH_KINDS)
+        ls_print(&ls->input, &ls->style, file);
+    else if (S_ISREG(file->inode->mode))
+        ls->unhashed += !ls_print_hash(ls->input.tree, ls->hash, file);
+}
 
 static void hold(struct ls *ls, const struct selected *file)
 {
@@ -43,12 +54,12 @@ static void hold(struct ls *ls, const struct selected *file)
 static int list_file(void *context, const struct selected *file, struct tape_error *error)
 {
     struct ls *ls = context;
-    if (ls->by_tape || ls->style.json || ls->style.extents || S_ISLNK(file->inode->mode))
+    if (ls->by_tape || ls->style.json || ls->style.extents || ls->hash != HASH_KINDS || S_ISLNK(file->inode->mode))
         TRY(only_host_failure(tree_load_inode(ls->input.tree, file->inode->uid, error)));
     if (ls->by_tape)
         hold(ls, file);
     else
-        ls_print(&ls->input, &ls->style, file);
+        print_file(ls, file);
     return 0;
 }
 
@@ -94,7 +105,7 @@ static void print_held(struct ls *ls)
         entry.uid = held->uid;
         struct selected file = {.path = buffer_text(&path), .entry = &entry, .inode = &inode};
         if (tree_get_inode(ls->input.tree, held->inode, &inode))
-            ls_print(&ls->input, &ls->style, &file);
+            print_file(ls, &file);
     }
     buffer_free(&path);
     free(order);
@@ -131,21 +142,29 @@ static int list_operands(const struct arguments *arguments, struct ls *ls)
         if (select_files(ls->input.tree, i < arguments->count ? arguments->operands[i] : "", list_operand, ls, &error))
             status = complain(arguments->operands[0], &error);
     print_held(ls);
-    return status;
+    if (!ls->unhashed)
+        return status;
+    say("%s: left out %s without a %s hash; 'reelfs copy --hash' adds them", arguments->operands[0],
+        show_count(ls->unhashed, "file").text, hash_names[ls->hash]);
+    return EXIT_FAILURE;
 }
 
 static int run(const struct arguments *arguments)
 {
     static const char *const orders[] = {"name", "tape"};
     struct volume_options options = {0};
-    unsigned order = 0;
+    unsigned order = 0, hash = HASH_KINDS;
     if (!option_generation(arguments, &options.generation) ||
-        !option_choice(arguments, "sort", orders, COUNT_OF(orders), &order))
+        !option_choice(arguments, "sort", orders, COUNT_OF(orders), &order) ||
+        !option_choice(arguments, "hash", hash_names, WRITTEN_HASH_KINDS, &hash))
         return EXIT_USAGE;
     struct ls ls = {.style = {option_given(arguments, "long"), option_given(arguments, "extents"),
                               option_given(arguments, "json"), use_colour()},
                     .recursive = option_given(arguments, "recursive"),
-                    .by_tape = order == 1};
+                    .by_tape = order == 1,
+                    .hash = hash};
+    if (hash != HASH_KINDS && (ls.style.is_long || ls.style.extents || ls.style.json))
+        return usage_error(arguments, "--hash has a form of its own; --json gives hashes among the attributes");
     struct tape_error error;
     struct key_source key = key_source_of(arguments);
     int status = input_open(&ls.input, arguments->operands[0], &key, options, &error)
@@ -170,6 +189,7 @@ const struct command ls_command = {
             {"long", 'l', NULL, "show mode, links, owner, group, size and time of modification"},
             {"recursive", 'R', NULL, "list all that is beneath a directory"},
             {"extents", 0, NULL, "show where the data is: partition, block, wrap and distance along the tape"},
+            {"hash", 0, "NAME", "print stored hashes, for sha256sum -c and its like: md5, sha1, sha256 or sha512"},
             {"sort", 0, "name|tape", "tape is by where a file's data starts; files without any come first"},
             GENERATION_OPTION,
             {"apply", 0, "INCREMENTAL.xml", "first apply an incremental index; may be repeated, oldest first"},

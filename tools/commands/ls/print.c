@@ -145,3 +145,25 @@ void ls_print(const struct input *input, const struct ls_style *style, const str
     if (style->extents)
         print_extents(input, file->inode->uid);
 }
+
+bool ls_print_hash(struct tree *tree, enum hash_kind kind, const struct selected *file)
+{
+    static const char special[] = "\\\n\r";
+    struct file_hashes hashes;
+    hashes_get(tree, file->inode->uid, &hashes);
+    if (!(hashes.kinds >> kind & 1))
+        return false;
+    struct buffer line = {0};
+    put_format(&line, "%s%s  %s", strpbrk(file->path, special) ? "\\" : "", hash_text(&hashes, kind).text,
+               strcmp(file->path, "-") == 0 ? "./" : "");
+    for (const char *at = file->path, *found; *at; at++) {
+        if ((found = strchr(special, *at)))
+            put_format(&line, "\\%c", "\\nr"[found - special]);
+        else
+            put_byte(&line, (uint8_t)*at);
+    }
+    put_byte(&line, '\n');
+    write_data(stdout, line.data, line.size);
+    buffer_free(&line);
+    return true;
+}
