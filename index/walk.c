@@ -61,6 +61,11 @@ static bool leave(struct walk *walk)
 /* A crafted index could give a directory two names, or put it inside itself. */
 static bool is_sound(struct walk *walk)
 {
+    if (walk->names_only && !S_ISDIR(walk->entry.type)) {
+        walk->inode.uid = walk->entry.inode;
+        walk->inode.mode = walk->entry.type;
+        return true;
+    }
     if (!tree_get_inode(walk->tree, walk->entry.inode, &walk->inode) || (walk->inode.mode & S_IFMT) != walk->entry.type)
         return false;
     if (!S_ISDIR(walk->inode.mode))

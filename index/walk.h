@@ -16,6 +16,9 @@ struct walk {
     size_t depth;       /* 1 for that directory's own entries */
     bool leaving;
 
+    /* May be set after walk_start. Then `inode` has only a UID and a type, unless it is a directory's. */
+    bool names_only;
+
     struct tree *tree;
     struct walk_frame *frames;
     size_t frame_count;

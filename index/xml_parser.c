@@ -354,6 +354,11 @@ static int run(struct parser *parser, const struct xml_source *source)
                               : "it is empty");
 }
 
+void xml_parser_prepare(void)
+{
+    xmlInitParser();
+}
+
 int xml_parse(const struct xml_source *source, const struct xml_handler *handler, struct tape_error *error)
 {
     xmlSAXHandler callbacks = {.initialized = XML_SAX2_MAGIC,
@@ -365,7 +370,7 @@ int xml_parse(const struct xml_source *source, const struct xml_handler *handler
                                .internalSubset = on_doctype,
                                .serror = (xmlStructuredErrorFunc)on_error};
     struct parser parser = {.handler = handler, .error = error};
-    xmlInitParser();
+    xml_parser_prepare();
     xmlSetGenericErrorFunc(NULL, ignore_message);
     parser.context = xmlCreatePushParserCtxt(&callbacks, &parser, NULL, 0, NULL);
     if (!parser.context)

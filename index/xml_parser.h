@@ -43,6 +43,9 @@ struct xml_handler {
     void *context;
 };
 
+/* Comes before several threads parse. */
+void xml_parser_prepare(void);
+
 /* For the `close` of an entered element, `element` and `text` are NULL. A malformed document gives EBADMSG. */
 int xml_parse(const struct xml_source *source, const struct xml_handler *handler, struct tape_error *error);
 

@@ -16,7 +16,7 @@ static void print_overview(FILE *to)
     fprintf(to, "\n'reelfs COMMAND --help' gives a command's options and an example.\n");
 }
 
-static const struct command *find_command(const char *name, bool is_program)
+static const struct command *command_named(const char *name, bool is_program)
 {
     for (const struct command *const *command = commands; *command; command++)
         if ((*command)->is_program == is_program && strcmp((*command)->name, name) == 0)
@@ -41,7 +41,7 @@ static int unknown_command(const char *name)
 
 static int dispatch(int argc, char **argv)
 {
-    const struct command *command = find_command(basename(argv[0]), true);
+    const struct command *command = command_named(basename(argv[0]), true);
     if (argc == 2 && (strcmp(argv[1], "--version") == 0 || strcmp(argv[1], "-V") == 0)) {
         puts("reelfs " REELFS_VERSION);
         return EXIT_SUCCESS;
@@ -54,7 +54,7 @@ static int dispatch(int argc, char **argv)
         print_overview(wants_help ? stdout : stderr);
         return wants_help ? EXIT_SUCCESS : EXIT_USAGE;
     }
-    command = find_command(argv[1 + wants_help], false);
+    command = command_named(argv[1 + wants_help], false);
     /* Where no helper of ours is installed, mount(8) comes here by way of mount.fuse(8). */
     if (!command && argc == 5 && strcmp(argv[3], "-o") == 0 && asks_for_remount(argv[4]))
         return command_run(&mount_helper_command, argc, argv);

@@ -26,6 +26,7 @@ tools_sources = files(
   'commands/unmount.c',
 
   'commands/copy/copy.c', 'commands/copy/files.c', 'commands/copy/records.c', 'commands/extract/hashes.c',
+  'commands/find/find.c', 'commands/find/search.c',
 
   'compat/devices.c', 'compat/ltfs.c', 'compat/ltfs_options.c', 'compat/ltfsck.c', 'compat/mkltfs.c',
   'compat/programs.c', 'compat/rollback_points.c',

@@ -5,7 +5,7 @@
 void report(struct session *session, int status)
 {
     bool matters = status == -EIO || status == -TAPE_HOST_FAILURE || status == -ENOSPC || status == -EROFS ||
-                   status == -EPERM || status == -EACCES;
+                   status == -EPERM || status == -EACCES || status == -ENOMEDIUM;
     if (!matters || strcmp(session->error.message, session->last_said.message) == 0)
         return;
     session->last_said = session->error;

@@ -111,6 +111,7 @@ int volume_read(struct volume *volume, uint64_t uid, uint64_t offset, void *byte
     struct inode inode;
     TRY(volume_get_inode(volume, uid, &inode, error));
     *size = MIN(*size, inode.size - MIN(inode.size, offset));
+    TRY(volume_check_online(volume, error));
     TRY(read_stored(volume, uid, offset, bytes, *size, error));
     pending_read(volume, uid, offset, bytes, *size);
     return 0;

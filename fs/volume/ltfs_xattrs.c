@@ -230,6 +230,10 @@ int ltfs_xattr_get(struct volume *volume, uint64_t uid, const char *name, struct
     enum attribute attribute = find_attribute(name);
     if (attribute <= LTFS_startblock)
         return get_of_file(volume, uid, attribute, value, error);
+    bool needs_tape =
+        attribute > LTFS_softwareFormatSpec || attribute == LTFS_volumeBlocksize || attribute == LTFS_partitionMap;
+    if (needs_tape && !volume->layout.drive)
+        return no_value(error);
     if (attribute <= LTFS_softwareFormatSpec)
         return get_of_index(volume, attribute, value, error);
     if (attribute <= LTFS_volumeCompression)

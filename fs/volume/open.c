@@ -341,8 +341,9 @@ static int open_volume(struct volume *volume, struct tape_error *error)
 
 struct volume *volume_create_empty(struct tape_drive *drive, const struct volume_options *options)
 {
-    struct tape_cartridge_status cartridge;
-    tape_cartridge_status(drive, &cartridge);
+    struct tape_cartridge_status cartridge = {0};
+    if (drive)
+        tape_cartridge_status(drive, &cartridge);
     struct volume *volume = xcalloc(1, sizeof *volume);
     volume->layout.drive = drive;
     volume->options = *options;

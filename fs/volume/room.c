@@ -227,12 +227,16 @@ int volume_check_index_may_fit(struct volume *volume, struct tape_error *error)
 uint64_t volume_capacity(const struct volume *volume, enum role role)
 {
     struct tape_partition_status partition;
+    if (!volume->layout.drive)
+        return role == DATA_PARTITION ? volume->tree.totals.bytes : 0;
     tape_partition_status(volume->layout.drive, volume->layout.numbers[role], &partition);
     return partition.positions * volume->data_set_bytes;
 }
 
 uint64_t volume_available(struct volume *volume, enum role role)
 {
+    if (!volume->layout.drive)
+        return 0;
     if (role == DATA_PARTITION) {
         uint64_t room = volume->is_full ? 0 : tape_room(volume->layout.drive, volume->layout.numbers[role], UINT64_MAX);
         return room - MIN(room, kept_room(volume, 0, DATA_MARGIN));

@@ -44,6 +44,15 @@ int volume_check_state(const struct volume *volume, struct tape_error *error)
     return volume->state == VOLUME_WRITABLE ? 0 : FAIL(error, volume->reason.code, "%s", volume->reason.message);
 }
 
+int volume_check_online(const struct volume *volume, struct tape_error *error)
+{
+    const struct index_header *header = &volume->tree.header;
+    if (volume->layout.drive)
+        return 0;
+    return FAIL(error, ENOMEDIUM, "the data is offline; fetch the cartridge with the volume %s%.255s%sUUID %s",
+                header->name ? "'" : "of ", header->name ? header->name : "", header->name ? "', " : "", header->uuid);
+}
+
 int volume_fail(struct volume *volume, struct tape_error *error)
 {
     error->code = EIO;

@@ -67,6 +67,9 @@ void volume_plant_tree(struct volume *volume);
 /* 0 if the volume is writable; else EROFS or EIO, with the reason. */
 int volume_check_state(const struct volume *volume, struct tape_error *error);
 
+/* ENOMEDIUM, naming the cartridge to fetch, if there is no drive. */
+int volume_check_online(const struct volume *volume, struct tape_error *error);
+
 /* Makes `error` an EIO, and the volume a failed one for that reason. */
 int volume_fail(struct volume *volume, struct tape_error *error);
 

@@ -89,6 +89,10 @@ int volume_format(struct tape_drive *drive, const struct volume_plan *plan, stru
 int volume_open(struct tape_drive *drive, const struct volume_options *options, struct volume **opened,
                 struct tape_error *error);
 
+/* Takes over a tree whose tape is elsewhere, and leaves zeros. The volume is read-only, its layout has no drive, and
+ * reading a file gives ENOMEDIUM. */
+struct volume *volume_open_offline(struct tree *tree, const struct tape_notifier *notifier);
+
 /* The pointers last until the next change. Only the volume changes its tree. */
 struct volume_status volume_status(const struct volume *volume);
 struct tree *volume_tree(struct volume *volume);

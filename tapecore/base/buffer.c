@@ -88,26 +88,6 @@ void put_format(struct buffer *buffer, const char *format, ...)
     }
 }
 
-struct cursor take_bytes(struct cursor *cursor, uint64_t size)
-{
-    if (size > cursor->left) {
-        cursor->overrun = true;
-        cursor->left = 0;
-        return (struct cursor){.at = (const uint8_t *)"", .overrun = true};
-    }
-    if (!size)
-        return cursor_over("", 0);
-    struct cursor part = cursor_over(cursor->at, size);
-    cursor->at += size;
-    cursor->left -= size;
-    return part;
-}
-
-struct cursor take_blob(struct cursor *cursor)
-{
-    return take_bytes(cursor, take_varint(cursor));
-}
-
 uint64_t take_uint(struct cursor *cursor, size_t width)
 {
     struct cursor bytes = take_bytes(cursor, width);

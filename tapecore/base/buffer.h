@@ -76,10 +76,30 @@ static inline struct cursor cursor_over(const void *bytes, size_t size)
     return (struct cursor){.at = bytes, .left = size};
 }
 
-struct cursor take_bytes(struct cursor *cursor, uint64_t size); /* empty on overrun */
-struct cursor take_blob(struct cursor *cursor);
+/* Empty on overrun. */
+static inline struct cursor take_bytes(struct cursor *cursor, uint64_t size)
+{
+    if (size > cursor->left) {
+        cursor->overrun = true;
+        cursor->left = 0;
+        return (struct cursor){.at = (const uint8_t *)"", .overrun = true};
+    }
+    if (!size)
+        return cursor_over("", 0);
+    struct cursor part = cursor_over(cursor->at, size);
+    cursor->at += size;
+    cursor->left -= size;
+    return part;
+}
+
 uint64_t take_uint(struct cursor *cursor, size_t width);
 uint64_t take_varint(struct cursor *cursor);
+
+static inline struct cursor take_blob(struct cursor *cursor)
+{
+    return take_bytes(cursor, take_varint(cursor));
+}
+
 int64_t take_signed(struct cursor *cursor);
 char *take_string(struct cursor *cursor);                          /* allocated; NULL if empty */
 void take_padded(struct cursor *cursor, char *text, size_t width); /* `text` holds width + 1 */

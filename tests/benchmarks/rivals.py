@@ -52,13 +52,13 @@ class Rival:
         return b" %s " % bytes(self.mnt) in mounts.read()
 
     @contextlib.contextmanager
-    def mounted(self):
+    def mounted(self, *options):
         """Ends when the daemon has, so all is written."""
         self.mnt.mkdir(exist_ok=True)
         with open("/proc/self/mounts", "rb", buffering=0) as mounts, open(self.store.with_suffix(".log"), "w") as log:
             changes = select.poll()
             changes.register(mounts, select.POLLPRI)
-            self.daemon = subprocess.Popen(self.mount_command(), stdout=log, stderr=log)
+            self.daemon = subprocess.Popen([*self.mount_command(), *options], stdout=log, stderr=log)
             deadline = time.monotonic() + TIMEOUT_S
             try:
                 while not self._is_mounted(mounts):

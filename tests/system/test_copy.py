@@ -95,6 +95,27 @@ class Volumes(CopyCase):
         self.assertEqual([(row["path"], len(row["extents"])) for row in rows], [("z", 1), ("a", 1)])
         self.assertGreater(report["source_image_bytes"] - report["image_bytes"], 8 * MIB)
 
+    def test_info_says_what_a_copy_gives_back(self):
+        text = b"".join(b"line %d\n" % number for number in range(1000)) * 2000
+        for options, live, dead in [(["--parity", 0], text, noise(8 * MIB)), ([], noise(4 * MIB), bytes(8 * MIB) + noise(6 * MIB, 1))]:
+            self.format("--force", *options)
+            self.store({"live": live, "dead": dead, "also": live[:MIB]})
+            self.assertLess(self.json("info", self.image)["volume"]["reclaimable_bytes"], MIB)
+            self.store({"dead": None})
+            self.copy("--force")
+            old, new = (self.json("info", image) for image in (self.image, self.new))
+            gained = old["cartridge"]["used_bytes"] - new["cartridge"]["used_bytes"]
+            self.assertAlmostEqual(old["volume"]["reclaimable_bytes"], gained, delta=2 * MIB)
+            self.assertEqual((new["volume"]["reclaimable_bytes"], new["volume"]["reclaimable_is_lower_bound"]), (0, False))
+        self.assertRegex(self.reelfs("info", self.image).stdout, r"Reclaimable +about [\d.]+ MB")
+        mounted = self.json("info", self.mount("ro"))["volume"]
+        self.assertTrue(mounted["reclaimable_is_lower_bound"] and 4 * MIB < mounted["reclaimable_bytes"] <= gained, mounted)
+
+    def test_a_large_index_is_read_for_that_only_on_request(self):
+        self.forge(*(file_xml(f"f{number}", number + 2) for number in range(21000)))
+        self.assertEqual([self.json("info", self.image, *words)["volume"]["reclaimable_is_lower_bound"]
+                          for words in ([], ["--reclaimable"])], [True, False])
+
     def test_the_recording_is_the_old_one_unless_told(self):
         def recording(image):
             info = self.json("info", image)

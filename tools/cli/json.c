@@ -42,17 +42,31 @@ void json_set_number(json_t *object, const char *key, uint64_t number)
 }
 
 /* As printable ASCII, so that a name cannot steer a terminal. Jansson escapes all the rest but DEL. */
-static void print(json_t *value, size_t flags, const char *ending)
+static void put_value(struct buffer *to, json_t *value, size_t flags, const char *ending)
 {
     char *text = json_dumps(value, flags | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(10)), *rest = text;
     size_t size = text ? strlen(text) : 0;
     if (size && text[size - 1] == '\n')
         text[size - 1] = 0;
     for (const char *part; (part = strsep(&rest, "\x7f"));)
-        printf("%s%s", part, rest ? "\\u007f" : "");
-    printf("%s%s", text ? "" : "null", ending);
+        put_format(to, "%s%s", part, rest ? "\\u007f" : "");
+    put_text(to, text ? "" : "null");
+    put_text(to, ending);
     free(text);
     json_decref(value);
+}
+
+static void print(json_t *value, size_t flags, const char *ending)
+{
+    struct buffer text = {0};
+    put_value(&text, value, flags, ending);
+    fputs(buffer_text(&text), stdout);
+    buffer_free(&text);
+}
+
+void json_put_line(struct buffer *to, json_t *value)
+{
+    put_value(to, value, JSON_COMPACT, "\n");
 }
 
 void json_print(json_t *value)

@@ -2,6 +2,8 @@
 #ifndef TOOLS_CLI_JSON_H
 #define TOOLS_CLI_JSON_H
 
+#include "tapecore/base/buffer.h"
+
 #include <jansson.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -25,6 +27,9 @@ void json_print_escaped(const json_t *object, const char *key);
 void json_print(json_t *value);
 void json_print_line(json_t *value);
 void json_print_members(json_t *object); /* without its braces */
+
+/* Appends what json_print_line would print. */
+void json_put_line(struct buffer *to, json_t *value);
 
 /* A list whose rows together could take too much memory, as paths can by the square of their depth. */
 struct long_list {

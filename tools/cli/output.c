@@ -21,6 +21,13 @@ void put_escaped(struct buffer *to, const void *bytes, size_t size)
     static const char special[] = "\\\n\r\t", letters[] = "\\nrt";
     const uint8_t *text = bytes;
     for (size_t at = 0; at < size;) {
+        size_t plain = 0;
+        while (at + plain < size && text[at + plain] >= ' ' && text[at + plain] < 0x7f && text[at + plain] != '\\')
+            plain++;
+        put_bytes(to, text + at, plain);
+        at += plain;
+        if (at == size)
+            break;
         utf8proc_int32_t code = text[at];
         utf8proc_ssize_t length = code < 0x80 ? 1 : utf8proc_iterate(text + at, (utf8proc_ssize_t)(size - at), &code);
         if (length > 0 && is_printable(code)) {

@@ -11,6 +11,7 @@ const struct command *const commands[] = {
 
     /* Files and history. */
     &ls_command,
+    &find_command,
     &extract_command,
     &copy_command,
     &log_command,

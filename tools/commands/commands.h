@@ -13,6 +13,7 @@ extern const struct command check_command;
 
 /* Files and history. */
 extern const struct command ls_command;
+extern const struct command find_command;
 extern const struct command extract_command;
 extern const struct command copy_command;
 extern const struct command log_command;

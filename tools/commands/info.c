@@ -1,3 +1,4 @@
+#include "fs/volume/dead_space.h"
 #include "tapecore/base/fail.h"
 #include "tools/cli/output.h"
 #include "tools/cli/units.h"
@@ -5,6 +6,9 @@
 #include "tools/images/input.h"
 #include "tools/images/summary.h"
 #include "tools/mounting/control.h"
+
+/* Up to here, some 20,000 files, a look at every extent keeps nobody waiting. */
+#define CHEAP_XML_BOUND (16 * MIB)
 
 static void start_line(const char *title)
 {
@@ -19,6 +23,17 @@ static bool is_set(const json_t *object, const char *key)
 static double real_of(const json_t *object, const char *key)
 {
     return json_number_value(json_object_get(object, key));
+}
+
+static void print_reclaimable(const json_t *report, const json_t *volume)
+{
+    struct short_text size = show_size(json_get_number(volume, "reclaimable_bytes"));
+    start_line("Reclaimable");
+    if (is_set(volume, "reclaimable_is_lower_bound"))
+        printf("at least %s, by 'reelfs copy'; --reclaimable%s works it out\n", size.text,
+               json_object_get(report, "mount") ? ", on the image," : "");
+    else
+        printf("about %s, by 'reelfs copy'\n", size.text);
 }
 
 static void print_cartridge(const json_t *report)
@@ -37,6 +52,8 @@ static void print_cartridge(const json_t *report)
     if (json_is_object(volume))
         printf(", %s available", show_size(json_get_number(volume, "available_bytes")).text);
     printf("; the image file has %s\n", show_size(json_get_number(cartridge, "image_bytes")).text);
+    if (json_is_object(volume))
+        print_reclaimable(report, volume);
     start_line("Recording");
     printf("compression %s, ratio %.2f; modulation %s\n", json_get_text(cartridge, "compression"),
            real_of(cartridge, "compression_ratio"), json_get_text(cartridge, "modulation"));
@@ -135,6 +152,8 @@ static void print_mount(const json_t *mount, const json_t *drive)
     start_line("Mounted");
     json_print_escaped(mount, "directory");
     printf("%s, by process %ju\n", is_set(mount, "read_only") ? ", read-only" : "", json_get_number(mount, "pid"));
+    if (!drive)
+        return;
     start_line("Drive");
     printf("%s emulated; at wrap %ju, band %ju, LPOS %ju; sense %02jx/%02jx%02jx\n",
            show_duration(real_of(drive, "seconds")).text, json_get_number(place, "wrap"),
@@ -174,8 +193,24 @@ static void print_report(const json_t *report)
         print_mount(json_object_get(report, "mount"), json_object_get(report, "drive"));
 }
 
+/* The lower bound stands if damage is in the way, which is for `check` to report. */
+static int add_reclaimable(json_t *facts, struct volume *volume, bool at_any_cost, struct tape_error *error)
+{
+    uint64_t bytes;
+    if (!at_any_cost && tree_xml_bound(volume_tree(volume)) > CHEAP_XML_BOUND)
+        return 0;
+    volume_tree(volume)->store.page_limit = USUAL_PAGE_LIMIT;
+    int status = dead_space_estimate(volume, &bytes, error);
+    if (status)
+        return at_any_cost ? status : only_host_failure(status);
+    json_set_number(facts, "reclaimable_bytes", bytes);
+    json_object_set_new(facts, "reclaimable_is_lower_bound", json_false());
+    return 0;
+}
+
 /* A cartridge is worth describing even if its volume does not open, but that is still a failure. */
-static int describe(const char *path, const struct key_source *key, json_t **report, struct tape_error *error)
+static int describe(const char *path, const struct key_source *key, bool reclaimable, json_t **report,
+                    struct tape_error *error)
 {
     struct stat facts;
     if (stat(path, &facts) == 0 && S_ISDIR(facts.st_mode))
@@ -185,9 +220,10 @@ static int describe(const char *path, const struct key_source *key, json_t **rep
     if (input.cartridge.drive) {
         *report = summarise_cartridge(input.cartridge.drive, input.volume, path);
         status = status == -EMEDIUMTYPE || status == -ENOKEY ? 0 : status;
+        if (input.volume)
+            status = add_reclaimable(json_object_get(*report, "volume"), input.volume, reclaimable, error);
     } else if (!status) {
-        *report = json_pack("{so}", "volume", summarise_tree(input.tree));
-        json_set_text(*report, "image", path);
+        *report = summarise_index_file(input.tree, path);
     }
     input_close(&input);
     return status;
@@ -198,7 +234,7 @@ static int run(const struct arguments *arguments)
     json_t *report = NULL;
     struct tape_error error;
     struct key_source key = key_source_of(arguments);
-    int status = describe(arguments->operands[0], &key, &report, &error);
+    int status = describe(arguments->operands[0], &key, option_given(arguments, "reclaimable"), &report, &error);
     if (report && option_given(arguments, "json"))
         json_print(json_incref(report));
     else if (report)
@@ -211,9 +247,15 @@ const struct command info_command = {
     .name = "info",
     .operands = "IMAGE|DIR|INDEX.xml",
     .summary = "Describe a cartridge, a mount or an index file on one screen",
-    .details = "For a mount it adds the drive's counters and emulated time since the mount.",
+    .details =
+        "For a mount it adds the drive's counters and emulated time since the mount. How much tape a copy\n"
+        "would give back is worked out for an image of up to some 20,000 files; otherwise it gives a lower bound.",
     .example = "reelfs info backup.tape",
-    .options = (const struct option_spec[]){KEY_OPTIONS, JSON_OPTION, {0}},
+    .options =
+        (const struct option_spec[]){{"reclaimable", 0, NULL, "work that out from the whole index, however large"},
+                                     KEY_OPTIONS,
+                                     JSON_OPTION,
+                                     {0}},
     .min_operands = 1,
     .max_operands = 1,
     .run = run,

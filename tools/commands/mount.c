@@ -27,9 +27,11 @@ static int run(const struct arguments *arguments)
 
 const struct command mount_command = {
     .name = "mount",
-    .operands = "IMAGE DIR",
+    .operands = "IMAGE|INDEX.xml DIR",
     .summary = "Mount an image as a directory",
-    .details = "It returns when the volume is usable. The options of -o, with commas between them:\n"
+    .details = "It returns when the volume is usable. An index file shows the tree of a tape that is elsewhere,\n"
+               "read-only; reading a file fails, and the log names the cartridge to fetch.\n"
+               "The options of -o, with commas between them:\n"
                "  ro                         never change the image\n"
                "  generation=N               an earlier state, read-only\n"
                "  allow_other                let other users in, as the files' permissions allow\n"

@@ -1,6 +1,7 @@
 #include "tools/images/summary.h"
 
 #include "fs/volume/compact.h"
+#include "fs/volume/dead_space.h"
 #include "fs/volume/room.h"
 #include "index/timestamp.h"
 #include "tapecore/base/fail.h"
@@ -25,7 +26,7 @@ static void set_location(json_t *object, const char *key, struct location locati
                                            : json_null());
 }
 
-json_t *summarise_tree(const struct tree *tree)
+static json_t *summarise_tree(const struct tree *tree)
 {
     const struct index_header *header = &tree->header;
     json_t *volume = json_object();
@@ -51,6 +52,8 @@ static void add_volume(json_t *report, struct volume *volume)
     json_object_set_new(report, "volume", facts);
     json_set_number(facts, "block_size", volume_layout(volume)->block_size);
     json_set_number(facts, "available_bytes", volume_available(volume, DATA_PARTITION));
+    json_set_number(facts, "reclaimable_bytes", dead_space_at_least(volume));
+    set_flag(facts, "reclaimable_is_lower_bound", true);
     set_flag(facts, "complete", status.is_complete);
 
     json_t *index = json_add_object(report, "index");
@@ -247,9 +250,18 @@ json_t *summarise_cartridge(struct tape_drive *drive, struct volume *volume, con
     return report;
 }
 
+json_t *summarise_index_file(const struct tree *tree, const char *path)
+{
+    json_t *report = json_pack("{so}", "volume", summarise_tree(tree));
+    json_set_text(report, "image", path);
+    return report;
+}
+
 json_t *summarise_mount(struct volume *volume, const char *image, const char *mount_point)
 {
-    json_t *report = summarise_cartridge(volume_layout(volume)->drive, volume, image),
+    struct tape_drive *drive = volume_layout(volume)->drive;
+    json_t *report =
+               drive ? summarise_cartridge(drive, volume, image) : summarise_index_file(volume_tree(volume), image),
            *mount = json_add_object(report, "mount");
     json_set_text(mount, "directory", mount_point);
     json_set_text(mount, "index_source", index_source_names[volume_status(volume).source]);

@@ -5,8 +5,8 @@
 #include "fs/volume/volume.h"
 #include "tools/cli/json.h"
 
-/* The object "volume", as far as an index alone tells. */
-json_t *summarise_tree(const struct tree *tree);
+/* The whole report, as far as an index alone tells. */
+json_t *summarise_index_file(const struct tree *tree, const char *path);
 
 /* The object "parity": C3's measures, and if the tape has been verified, what that found. Null without C3. */
 json_t *summarise_parity(const struct tape_drive *drive, bool verified);

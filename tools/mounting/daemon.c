@@ -5,7 +5,7 @@
 #include "tools/cli/output.h"
 #include "tools/device/drive_file.h"
 #include "tools/device/shared_drive.h"
-#include "tools/images/cartridge.h"
+#include "tools/images/input.h"
 #include "tools/images/mounts.h"
 #include "tools/images/summary.h"
 #include "tools/mounting/capture.h"
@@ -66,6 +66,8 @@ static int answer(struct daemon *daemon, const json_t *request, bool privileged,
         *reply = conclude(daemon, command);
         return 0;
     }
+    if (!drive)
+        return FAIL(error, ENOMEDIUM, "the mount of an index file has no drive");
     tape_get_head(drive, &daemon->head);
     if (command && strcmp(command, "set-head") == 0) {
         if (!privileged)
@@ -98,12 +100,27 @@ static void capture_each(void *context, struct tree *tree)
     capture_index(daemon->options->capture_directory, daemon->cartridge.drive, tree, CAPTURE_BY_PARTITION);
 }
 
+static int load_index_file(struct daemon *daemon, struct tape_error *error)
+{
+    struct mount_options *options = daemon->options;
+    struct input input;
+    if (options->drive_file || options->pace > 0 || options->capture_directory || options->capture_last_index)
+        return FAIL(error, EINVAL, "an index file has no tape, so it takes no drive, timing or capture_index");
+    int status = input_open(&input, daemon->shown_image, NULL, options->volume, error);
+    if (!status && input.tree->header.incremental)
+        status =
+            FAIL(error, EINVAL, "it is an incremental index, which lists only changes; 'reelfs ls --apply' reads it");
+    if (!status)
+        daemon->volume = volume_open_offline(input.tree, &options->volume.notifier);
+    input_close(&input);
+    return status;
+}
+
 /* A file that may not be written is like a cartridge whose tab is set. */
-static int load(struct daemon *daemon, struct tape_error *error)
+static int load_image(struct daemon *daemon, struct tape_error *error)
 {
     struct mount_options *options = daemon->options;
     struct volume_options *wanted = &options->volume;
-    wanted->notifier = notifier_for(daemon->shown_image);
     if (!wanted->read_only && access(options->image, R_OK) == 0 && access(options->image, W_OK) != 0) {
         notify(&wanted->notifier, "mounting read-only: the image file may not be written");
         wanted->read_only = true;
@@ -126,11 +143,19 @@ static int load(struct daemon *daemon, struct tape_error *error)
         notify(&wanted->notifier, "mounting read-only: %s", volume_status(daemon->volume).reason);
     else if (!wanted->read_only && volume_obstacle(daemon->volume, error))
         notify(&wanted->notifier, "%s", error->message);
+    return 0;
+}
+
+static int load(struct daemon *daemon, struct tape_error *error)
+{
+    struct mount_options *options = daemon->options;
+    options->volume.notifier = notifier_for(daemon->shown_image);
+    TRY(is_index_file(options->image) ? load_index_file(daemon, error) : load_image(daemon, error));
     daemon->pacer = (struct pacer){.drive = daemon->cartridge.drive, .pace = options->pace};
     daemon->session_options =
         (struct session_options){.source = options->image,
                                  .kernel = options->kernel.size ? buffer_text(&options->kernel) : NULL,
-                                 .read_only = read_only,
+                                 .read_only = volume_status(daemon->volume).state == VOLUME_READ_ONLY,
                                  .presentation = options->presentation,
                                  .pacer = &daemon->pacer,
                                  .control = control,
@@ -141,6 +166,8 @@ static int load(struct daemon *daemon, struct tape_error *error)
 static int finish(struct daemon *daemon, struct tape_error *error)
 {
     const struct mount_options *options = daemon->options;
+    if (!daemon->cartridge.drive)
+        return 0;
     int status = volume_finish(daemon->volume, error);
     if (!status && options->capture_last_index)
         capture_index(options->work_directory, daemon->cartridge.drive, volume_tree(daemon->volume), CAPTURE_BY_SERIAL);
