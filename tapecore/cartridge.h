@@ -8,6 +8,7 @@
 
 #define TAPE_MAX_PARTITIONS 256
 #define TAPE_MAX_CHANNELS 32
+#define TAPE_SERVO_BANDS 5
 #define TAPE_MAX_RECORD ((size_t)0xffffff)
 #define TAPE_SERIAL_LENGTH 6
 #define TAPE_MIN_MEMORY ((size_t)4096)
@@ -39,6 +40,15 @@ struct tape_type {
 TAPE_API const struct tape_type *tape_type_at(size_t index);
 TAPE_API const struct tape_type *tape_type_named(const char *name);
 TAPE_API uint64_t tape_min_capacity(const struct tape_type *type);
+
+/* Helical scan goes along the tape once, and has no servo bands. A data set is then a group of frames, each of one
+ * track for each channel. */
+#define TAPE_FRAMES_IN_GROUP 20
+
+static inline bool tape_is_helical(const struct tape_type *type)
+{
+    return type->wraps == 1;
+}
 
 enum tape_modulation {
     TAPE_RLL17,

@@ -14,6 +14,8 @@ enum tape_damage_kind {
     TAPE_DEAD_MEMORY,
     TAPE_SWAPPED_MEMORY, /* the memory of the cartridge in `other` */
     TAPE_CLEARED_FLAG,   /* the write-once flag in the memory */
+    TAPE_SPOILED_SERVO,  /* the servo band `channel`, 0 to 4 from the top, gives no words */
+    TAPE_DEGAUSSED,      /* nothing is left on the tape, not even the servo; the memory is not touched */
 };
 
 /* In place of a channel, partition or data set: the seed chooses. In place of a count: all. */
@@ -31,5 +33,8 @@ struct tape_damage {
 /* Fills in what the seed chose, and sets `count` to how much was hit. End with tape_abandon: a sync would mend the
  * memory. */
 TAPE_API int tape_damage(struct tape_drive *drive, struct tape_damage *damage, struct tape_error *error);
+
+/* A bit for each servo band that is spoiled. */
+TAPE_API unsigned tape_spoiled_servo_bands(const struct tape_drive *drive);
 
 #endif

@@ -36,8 +36,14 @@ TAPE_API int tape_unload(struct tape_drive *drive, struct tape_head *head, struc
 /* Frees the drive, and drops all that was written since the last sync. */
 TAPE_API void tape_abandon(struct tape_drive *drive);
 
-/* Erases the tape and divides it. Sizes are in bytes; the last partition takes what the others leave. */
+/* Erases the tape and divides it. Sizes are in bytes; the last partition takes what the others leave. Notes,
+ * the barcode and the history stay. */
 TAPE_API int tape_partition(struct tape_drive *drive, const uint64_t *sizes, unsigned count, struct tape_error *error);
+
+/* These sync, leave what the other partitions hold alone, and go to the start of partition 0. A new partition takes
+ * tape that none has, and then the unwritten end of the last; a size of 0 is all that none has. */
+TAPE_API int tape_add_partition(struct tape_drive *drive, uint64_t bytes, struct tape_error *error);
+TAPE_API int tape_delete_last_partition(struct tape_drive *drive, struct tape_error *error);
 
 /* 0 if the partition may be written. Otherwise the reason: EROFS, or the failure that stopped all writing. */
 TAPE_API int tape_writable(struct tape_drive *drive, unsigned partition, struct tape_error *error);
@@ -98,6 +104,10 @@ TAPE_API int tape_tell_file(struct tape_drive *drive, uint64_t *file, struct tap
 
 /* Whether the position's partition is so full that a host should finish. */
 TAPE_API bool tape_early_warning(struct tape_drive *drive);
+
+/* On a cartridge with C3, rewrites take tape, so its room can shrink by more than is written. They never take what lies
+ * past the early warning, nor the last `bytes` of the partition's room. */
+TAPE_API void tape_keep_room(struct tape_drive *drive, unsigned partition, uint64_t bytes);
 
 enum tape_separator_kind {
     TAPE_CONDITIONS = 1, /* how the data set before it was written */

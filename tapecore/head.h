@@ -6,6 +6,8 @@
 
 #define TAPE_MAX_DRIFT 10.0
 #define TAPE_MAX_STOP_WRITES 64
+#define TAPE_MAX_BASELINE 20.0
+#define TAPE_VOTE_WINDOW 8
 
 enum tape_direction {
     TAPE_FORWARD,
@@ -38,6 +40,43 @@ TAPE_API void tape_get_head(const struct tape_drive *drive, struct tape_head *he
 
 /* Takes effect from the next data set. */
 TAPE_API void tape_set_head(struct tape_drive *drive, const struct tape_head *head);
+
+/* What read-after-write saw of one data set. */
+struct tape_write_outcome {
+    uint32_t rewrites, stop_writes;
+    uint32_t failed_tracks; /* on which nearly every CCQ failed C1 */
+};
+
+/* The latest data sets of one direction, oldest first, over which the drive votes on a remedy. */
+struct tape_write_history {
+    struct tape_write_outcome outcomes[TAPE_VOTE_WINDOW];
+    uint32_t count;
+};
+
+enum tape_remedy {
+    TAPE_NO_REMEDY,
+    TAPE_RECHUCK,
+    TAPE_CALIBRATE,
+};
+
+struct tape_vote {
+    struct tape_write_history histories[2]; /* by direction */
+    enum tape_remedy last_remedy;           /* until the drive has seen whether it helped */
+    uint32_t holdoff;                       /* data sets until it may calibrate again */
+};
+
+/* All of a drive that outlasts a load. Zeros are a healthy drive. */
+struct tape_profile {
+    struct tape_head head;
+    double baseline_rewrites; /* the mean for a data set, when nothing is wrong */
+    struct tape_vote vote;
+    uint64_t reserved[16];
+};
+
+/* As tape_get_head, tape_set_head and tape_unload, which know nothing of the vote and so start it afresh. */
+TAPE_API void tape_get_profile(const struct tape_drive *drive, struct tape_profile *profile);
+TAPE_API void tape_set_profile(struct tape_drive *drive, const struct tape_profile *profile);
+TAPE_API int tape_unload_profile(struct tape_drive *drive, struct tape_profile *profile, struct tape_error *error);
 
 struct tape_cleaning {
     bool used_tape; /* false if the drive only used its brush, having been cleaned lately */

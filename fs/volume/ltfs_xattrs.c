@@ -10,6 +10,7 @@
 #include "index/timestamp.h"
 #include "tapecore/base/fail.h"
 #include "tapecore/encryption.h"
+#include "tapecore/history.h"
 #include "tapecore/status.h"
 
 #define PREFIX "user.ltfs."
@@ -190,16 +191,16 @@ static int get_of_medium(struct volume *volume, enum attribute attribute, struct
     struct tape_log log;
     tape_cartridge_status(volume->layout.drive, &cartridge);
     tape_log(volume->layout.drive, &log);
-    uint64_t numbers[ATTRIBUTES] = {[LTFS_mediaLoads] = cartridge.loads};
+    struct tape_history history;
+    tape_history(volume->layout.drive, &history);
+    uint64_t numbers[ATTRIBUTES] = {[LTFS_mediaLoads] = history.loads,
+                                    [LTFS_mediaDatasetsRead] = history.totals.data_sets_read,
+                                    [LTFS_mediaDatasetsWritten] = history.totals.data_sets_written,
+                                    [LTFS_mediaRecoveredReadErrors] = history.totals.c2_corrections,
+                                    [LTFS_mediaRecoveredWriteErrors] = history.totals.rewrites,
+                                    [LTFS_mediaPermanentReadErrors] = history.totals.read_failures,
+                                    [LTFS_mediaPermanentWriteErrors] = history.totals.write_failures};
     for (enum role role = 0; role < ROLES; role++) {
-        struct tape_partition_status partition;
-        tape_partition_status(volume->layout.drive, volume->layout.numbers[role], &partition);
-        numbers[LTFS_mediaDatasetsRead] += partition.usage.data_sets_read;
-        numbers[LTFS_mediaDatasetsWritten] += partition.usage.data_sets_written;
-        numbers[LTFS_mediaRecoveredReadErrors] += partition.usage.c2_corrections;
-        numbers[LTFS_mediaRecoveredWriteErrors] += partition.usage.rewrites;
-        numbers[LTFS_mediaPermanentReadErrors] += partition.usage.read_failures;
-        numbers[LTFS_mediaPermanentWriteErrors] += partition.usage.write_failures;
         numbers[LTFS_mediaIndexPartitionTotalCapacity + role] = volume_capacity(volume, role) / MIB;
         numbers[LTFS_mediaIndexPartitionAvailableSpace + role] = volume_available(volume, role) / MIB;
     }

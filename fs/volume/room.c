@@ -86,8 +86,10 @@ static int check_index_partition(struct volume *volume, uint64_t xml_bytes, stru
 static int check_room(struct volume *volume, uint64_t xml_bytes, uint64_t cost, unsigned margin,
                       struct tape_error *error)
 {
-    if (!data_partition_has(volume, kept_room(volume, xml_bytes, margin) + cost))
+    uint64_t promised = kept_room(volume, xml_bytes, margin) + cost;
+    if (!data_partition_has(volume, promised))
         return FAIL(error, ENOSPC, "the cartridge is full; what room is left is kept for the index and for removals");
+    tape_keep_room(volume->layout.drive, volume->layout.numbers[DATA_PARTITION], promised);
     return check_index_partition(volume, xml_bytes, error);
 }
 

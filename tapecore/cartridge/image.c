@@ -3,6 +3,7 @@
 #include "tapecore/base/endian.h"
 #include "tapecore/base/fail.h"
 #include "tapecore/base/random.h"
+#include "tapecore/format/servo.h"
 #include "tapecore/format/types.h"
 
 #define HEADER_BYTES ((size_t)128)
@@ -168,6 +169,7 @@ static void encode_header(const struct image *image, struct buffer *header, stru
     put_byte(header, image->shell.write_protected);
     put_byte(header, image->map.percent);
     put_byte(header, image->map.hole_log2);
+    put_byte(header, image->shell.spoiled_servo_bands);
     put_zeros(header, HEADER_BYTES - header->size);
     protect(image, header);
     protect(image, table);
@@ -194,6 +196,7 @@ static int decode_header(struct cursor from, struct header *header, size_t *tabl
     shell->modulation = (enum tape_modulation)take_uint(&from, 1);
     shell->write_protected = take_uint(&from, 1) != 0;
     unsigned percent = (unsigned)take_uint(&from, 1), hole_log2 = (unsigned)take_uint(&from, 1);
+    shell->spoiled_servo_bands = (unsigned)take_uint(&from, 1) & ALL_SERVO_BANDS;
     if (!shell->type || shell->modulation > TAPE_UNMODULATED)
         return FAIL(error, ENOTSUP,
                     "the image has a cartridge type or modulation that this reelfs does not know; use a newer reelfs");

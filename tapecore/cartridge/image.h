@@ -20,6 +20,7 @@ struct shell {
     uint64_t reel_diameter_nm;
     size_t memory_bytes;
     bool write_protected;
+    unsigned spoiled_servo_bands; /* a bit for each */
 };
 
 /* Each commit has the next number and a random tag, which tells it from a commit of a copy of the image. */

@@ -12,6 +12,10 @@
 #define CELL_HEADER ((size_t)14)
 #define CRC_BYTES ((size_t)4)
 #define PARTITION_PAYLOAD ((size_t)46)
+#define HISTORY_SECTION ((size_t)224)
+#define BARCODE_ATTRIBUTE 0x0806
+
+_Static_assert(HISTORY_BYTES + CRC_BYTES <= HISTORY_SECTION, "it fits");
 
 static size_t cell_size(size_t payload)
 {
@@ -64,12 +68,78 @@ size_t memory_used_by(const struct memory *memory, enum tape_cell_kind kind)
 }
 
 /* What the kinds up to `last` take, with the bookmark at its largest. */
-static size_t claimed(const struct memory *memory, enum tape_cell_kind last)
+static size_t claimed_by_cells(const struct memory *memory, enum tape_cell_kind last)
 {
     size_t used = POOL;
     for (enum tape_cell_kind kind = TAPE_CELL_PARTITION; kind <= last; kind++)
         used += kind == TAPE_CELL_BOOKMARK ? cell_size(TAPE_MAX_BOOKMARK) : memory_used_by(memory, kind);
     return used;
+}
+
+static size_t history_room(const struct memory *memory)
+{
+    bool fits = claimed_by_cells(memory, TAPE_CELL_ATTRIBUTE) + HISTORY_SECTION <= memory->size;
+    return memory->has_history && fits ? HISTORY_SECTION : 0;
+}
+
+/* The history ranks between attributes and volume maps. */
+static size_t claimed(const struct memory *memory, enum tape_cell_kind last)
+{
+    return claimed_by_cells(memory, last) + (last > TAPE_CELL_ATTRIBUTE ? history_room(memory) : 0);
+}
+
+static void push_out(struct memory *memory)
+{
+    while (claimed(memory, TAPE_CELL_INDEX) > memory->size)
+        remove_cell(memory, memory->cell_count - 1);
+}
+
+void memory_keep_history(struct memory *memory)
+{
+    memory->has_history = true;
+    push_out(memory);
+}
+
+bool memory_add_partition(struct memory *memory)
+{
+    if (claimed(memory, TAPE_CELL_ATTRIBUTE) + cell_size(PARTITION_PAYLOAD) > memory->size)
+        return false;
+    memory->partitions = xrealloc(memory->partitions, (memory->partition_count + 1) * sizeof *memory->partitions);
+    memory->partitions[memory->partition_count++] = (struct partition_cell){0};
+    push_out(memory);
+    return true;
+}
+
+static void add_usage(struct tape_counts *counts, const struct partition_cell *cell)
+{
+    counts->data_sets_written += cell->usage.data_sets_written;
+    counts->data_sets_read += cell->usage.data_sets_read;
+    counts->rewrites += cell->usage.rewrites;
+    counts->c2_corrections += cell->usage.c2_corrections;
+    counts->c3_corrections += cell->c3_corrections;
+    counts->read_failures += cell->usage.read_failures;
+    counts->write_failures += cell->usage.write_failures;
+}
+
+void memory_remove_partition(struct memory *memory)
+{
+    add_usage(&memory->history.retired, &memory->partitions[--memory->partition_count]);
+    for (size_t i = memory->cell_count; i-- > 0;)
+        if (memory->cells[i].partition == memory->partition_count)
+            remove_cell(memory, i);
+}
+
+struct tape_counts memory_totals(const struct memory *memory)
+{
+    struct tape_counts totals = memory->history.retired;
+    for (unsigned i = 0; i < memory->partition_count; i++)
+        add_usage(&totals, &memory->partitions[i]);
+    return totals;
+}
+
+bool cell_outlives_partitions(const struct tape_cell *cell)
+{
+    return cell->kind == TAPE_CELL_NOTE || (cell->kind == TAPE_CELL_ATTRIBUTE && cell->id == BARCODE_ATTRIBUTE);
 }
 
 size_t memory_free_bytes(const struct memory *memory)
@@ -100,8 +170,7 @@ bool memory_put(struct memory *memory, const struct tape_cell *cell)
     for (; at && memory->cells[at - 1].kind > copy.kind; at--)
         memory->cells[at] = memory->cells[at - 1];
     memory->cells[at] = copy;
-    while (claimed(memory, TAPE_CELL_INDEX) > memory->size)
-        remove_cell(memory, memory->cell_count - 1);
+    push_out(memory);
     return true;
 }
 
@@ -134,6 +203,7 @@ void memory_layout(const struct memory *memory, struct tape_memory_layout *layou
             place[-1].next = place->offset;
         }
     }
+    layout->pool_top += history_room(memory);
 }
 
 /* Moves `content` into a section or cell, whose last four bytes are its CRC. */
@@ -148,12 +218,6 @@ static bool open_section(const uint8_t *section, size_t size, struct cursor *con
 {
     *content = cursor_over(section, size - CRC_BYTES);
     return checksum_matches(load_le32(section + size - CRC_BYTES), checksum32(section, size - CRC_BYTES));
-}
-
-/* A counter stays at its largest value. */
-static void put_counter(struct buffer *to, uint64_t value, size_t width)
-{
-    put_uint(to, MIN(value, ((uint64_t)1 << 8 * width) - 1), width);
 }
 
 static void partition_encode(const struct partition_cell *cell, struct buffer *to)
@@ -234,7 +298,12 @@ uint8_t *memory_encode(const struct memory *memory)
     put_uint(&content, memory->cell_count ? layout.cells[memory->partition_count].offset : 0, 2);
     put_uint(&content, layout.pool_top, 4);
     put_uint(&content, layout.pool_bottom, 4);
+    put_uint(&content, history_room(memory) ? layout.pool_top - HISTORY_SECTION : 0, 2);
     seal_section(bytes + INITIALISE, VOLUME - INITIALISE, &content);
+    if (history_room(memory)) {
+        history_encode(&memory->history, &content);
+        seal_section(bytes + layout.pool_top - HISTORY_SECTION, HISTORY_SECTION, &content);
+    }
 
     put_uint(&content, memory->initialisations, 4);
     put_uint(&content, memory->loads, 4);
@@ -305,9 +374,17 @@ bool memory_decode(struct memory *memory, const uint8_t *bytes, size_t size)
 
     unsigned partitions = (unsigned)take_uint(&initialise, 2);
     size_t top_chain = take_uint(&initialise, 2), bottom_chain = take_uint(&initialise, 2);
+    take_bytes(&initialise, 8);
+    size_t history_offset = take_uint(&initialise, 2);
+    struct cursor history;
     if (partitions <= TAPE_MAX_PARTITIONS && memory_set_partitions(memory, partitions) &&
-        decode_chain(memory, bytes, top_chain) && decode_chain(memory, bytes, bottom_chain))
+        decode_chain(memory, bytes, top_chain) && decode_chain(memory, bytes, bottom_chain)) {
+        if (history_offset >= POOL && history_offset <= size - HISTORY_SECTION &&
+            open_section(bytes + history_offset, HISTORY_SECTION, &history) &&
+            history_decode(&history, &memory->history))
+            memory_keep_history(memory);
         return true;
+    }
     memory_free(memory);
     return false;
 }

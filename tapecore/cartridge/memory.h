@@ -3,6 +3,7 @@
 #ifndef TAPECORE_CARTRIDGE_MEMORY_H
 #define TAPECORE_CARTRIDGE_MEMORY_H
 
+#include "tapecore/cartridge/history.h"
 #include "tapecore/format/fid.h"
 #include "tapecore/memory.h"
 #include "tapecore/status.h"
@@ -22,6 +23,8 @@ struct memory {
     uint32_t initialisations, loads, cleanings;
     struct tape_position eject_position;
     uint64_t record_bytes, compressed_bytes;
+    struct history history;
+    bool has_history; /* it then takes its room, unless notes and attributes need that */
 
     struct partition_cell *partitions;
     unsigned partition_count;
@@ -33,6 +36,20 @@ void memory_free(struct memory *memory);
 
 /* Drops all cells, and makes empty ones for `count` partitions. False, with nothing changed, if they do not fit. */
 bool memory_set_partitions(struct memory *memory, unsigned count);
+
+/* Adds an empty partition's cell, or removes the last partition's cells. False, with nothing changed, if it does not
+ * fit. */
+bool memory_add_partition(struct memory *memory);
+void memory_remove_partition(struct memory *memory);
+
+/* Sets `has_history`, and pushes out what must give way. */
+void memory_keep_history(struct memory *memory);
+
+/* Over the cartridge's life. */
+struct tape_counts memory_totals(const struct memory *memory);
+
+/* Whether a cell is the cartridge's own, and not part of what is recorded on it: a note, or the barcode. */
+bool cell_outlives_partitions(const struct tape_cell *cell);
 
 const struct tape_cell *memory_find(const struct memory *memory, enum tape_cell_kind kind, unsigned partition,
                                     unsigned id);

@@ -2,43 +2,24 @@
 #ifndef TAPECORE_CHANNEL_CALIBRATION_H
 #define TAPECORE_CHANNEL_CALIBRATION_H
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "tapecore/head.h"
 
-#define CALIBRATION_WINDOW 8
-
-enum remedy {
-    REMEDY_NONE,
-    REMEDY_RECHUCK,
-    REMEDY_CALIBRATE,
-};
-
-/* What read-after-write saw of one data set. */
-struct write_outcome {
-    unsigned rewrites, stop_writes;
-    uint32_t failed_tracks; /* on which nearly every CCQ failed C1 */
-};
-
-/* The latest data sets of one direction. */
-struct write_history {
-    struct write_outcome outcomes[CALIBRATION_WINDOW];
-    size_t count;
-};
+/* So many data sets decide a vote, whatever the rest of the window would say. */
+#define VOTE_MAJORITY (TAPE_VOTE_WINDOW / 2 + 1)
 
 /* How many rewrites a data set may need before the channel is to blame. */
 double calibration_threshold(unsigned dead_tracks, double dead_track_rewrites, unsigned stop_writes);
 
 /* `r1` allows for the tracks known to be dead, and `r2` for all that look dead now. */
-enum remedy calibration_decide(double rewrites, double r1, double r2);
+enum tape_remedy calibration_decide(double rewrites, double r1, double r2);
 
-void history_add(struct write_history *history, const struct write_outcome *outcome);
+void history_add(struct tape_write_history *history, const struct tape_write_outcome *outcome);
 
 /* The tracks that failed in each of the last few data sets. */
-uint32_t history_dead_tracks(const struct write_history *history);
+uint32_t history_dead_tracks(const struct tape_write_history *history);
 
-/* The remedy that most of a full window asks for. A fixed threshold allows for nothing. */
-enum remedy history_vote(const struct write_history *history, uint32_t known_dead_tracks, double dead_track_rewrites,
-                         bool fixed_threshold);
+/* The remedy that most of the window asks for. A fixed threshold allows for nothing, and takes the mean. */
+enum tape_remedy history_vote(const struct tape_write_history *history, uint32_t known_dead_tracks,
+                              double dead_track_rewrites, bool fixed_threshold);
 
 #endif

@@ -11,9 +11,13 @@
 #define PERMANENT_WRITE_ERROR ENOTRECOVERABLE
 
 struct channels *channels_create(const struct image *image, const struct data_set_code *code,
-                                 struct transport *transport, struct tape_head *head, struct tape_log *log);
+                                 struct transport *transport, struct tape_profile *profile, struct tape_log *log);
 void channels_free(struct channels *channels);
-void channels_set_head(struct channels *channels, const struct tape_head *head);
+void channels_set_profile(struct channels *channels, const struct tape_profile *profile);
+
+/* How far the read channel is set from the calibrated setting. It stays until the next calibration or load. */
+double channels_read_offset(const struct channels *channels);
+void channels_set_read_offset(struct channels *channels, double offset);
 
 /* How far the setting is from the best one. */
 double channels_bias(const struct channels *channels);
@@ -33,10 +37,10 @@ int channels_write(struct channels *channels, unsigned worker, const struct tape
 
 /* Otherwise this gives the sets to record, with their rewrites. */
 int channels_write_checked(struct channels *channels, const struct tape_dsit *dsit, uint8_t *grid, bool backward,
-                           bool may_retry, struct buffer *recorded, struct write_outcome *outcome,
+                           bool may_retry, struct buffer *recorded, struct tape_write_outcome *outcome,
                            struct tape_error *error);
 
 /* After each data set that was written, either way. */
-void channels_observe(struct channels *channels, bool backward, const struct write_outcome *outcome);
+void channels_observe(struct channels *channels, bool backward, const struct tape_write_outcome *outcome);
 
 #endif

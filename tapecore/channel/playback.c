@@ -19,7 +19,7 @@ struct playback playback_of(const struct channels *channels, unsigned area, uint
 void playback_tune(const struct channels *channels, struct playback *playback, bool backward, double mismatch,
                    uint64_t salt)
 {
-    playback->impairment = impairment_in_reading(channels->head, backward, mismatch, salt);
+    playback->impairment = impairment_in_reading(&channels->profile->head, backward, mismatch, salt);
 }
 
 /* Returns a bit for each state of block that C3 met. */

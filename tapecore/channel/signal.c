@@ -9,6 +9,13 @@
 #define DRIFT_REWRITES 24.0
 #define HALF_MISMATCH 0.25
 
+/* How many failed CCQs a gathered set makes good. The rest of its channels carry second copies, and each track that has
+ * failed takes one of those places. That gives the costs that Miyamura, Gale and Tanaka measured for a dead track. */
+static size_t gathered_ccqs(const struct tape_type *type)
+{
+    return (size_t)type->channels / 4 * 3;
+}
+
 static struct impairment impairment_of(const struct tape_head *head, bool backward, double burst_rate, uint64_t salt)
 {
     return (struct impairment){.silent_tracks = head->dead_tracks[backward] | head->debris_tracks,
@@ -21,7 +28,7 @@ struct impairment impairment_in_writing(const struct tape_head *head, const stru
                                         uint64_t salt)
 {
     double mismatch = fabs(head->drift - head->setting);
-    double chances = (double)(code->type->gathers_rewrites ? code->shape.sets : code->shape.ccqs);
+    double chances = (double)code->shape.ccqs / (double)(code->type->gathers_rewrites ? gathered_ccqs(code->type) : 1);
     return impairment_of(head, backward, mismatch / (mismatch + HALF_MISMATCH) * DRIFT_REWRITES / chances, salt);
 }
 
@@ -58,7 +65,37 @@ struct pass {
     size_t missing;
     unsigned failures[TAPE_MAX_CHANNELS];
     uint8_t *written;
+    size_t flaws, flaw_step, next_flaw; /* the places in the first copies at which even a good drive fails */
 };
+
+/* So many that they take a whole number of rewrites, whose mean is the baseline. */
+static void choose_flaws(struct pass *pass)
+{
+    const struct data_set_code *code = pass->attempt->code;
+    struct random *random = &pass->attempt->impairment.random;
+    if (pass->attempt->baseline_rewrites <= 0)
+        return;
+    size_t rewrites = (size_t)(pass->attempt->baseline_rewrites + (double)random_below(random, 1024) / 1024),
+           each = code->type->gathers_rewrites ? gathered_ccqs(code->type) : 1;
+    pass->flaws = rewrites ? rewrites * each - random_below(random, each) : 0;
+    pass->flaw_step = (code->shape.ccqs / MAX(pass->flaws, 1) - 1) | 1; /* odd, to visit every channel */
+    pass->next_flaw = random_below(random, pass->flaw_step);
+}
+
+/* Returns the channels of the set just recorded that it changed. */
+static uint32_t add_flaws(struct pass *pass, uint8_t *set)
+{
+    const struct shape *shape = &pass->attempt->code->shape;
+    size_t end = pass->recorded->size / shape->recorded_ccq_bytes, channels = shape->type->channels;
+    uint32_t changed = 0;
+    for (; pass->flaws && pass->next_flaw < end; pass->flaws--, pass->next_flaw += pass->flaw_step) {
+        size_t channel = pass->next_flaw % channels;
+        random_fill(&pass->attempt->impairment.random, set + channel * shape->recorded_ccq_bytes,
+                    shape->recorded_ccq_bytes);
+        changed |= 1U << channel;
+    }
+    return changed;
+}
 
 /* Writes one set and reads it back. */
 static void write_set(struct pass *pass, const uint16_t *ccqs, bool gate_shut)
@@ -73,7 +110,8 @@ static void write_set(struct pass *pass, const uint16_t *ccqs, bool gate_shut)
         return;
     }
     memcpy(set, pass->written, code->shape.set_bytes);
-    uint32_t changed = impair_set(&attempt->impairment, code, set);
+    uint32_t changed = add_flaws(pass, set);
+    changed |= impair_set(&attempt->impairment, code, set);
     for (unsigned channel = 0; channel < code->type->channels; channel++) {
         size_t at = channel * code->shape.recorded_ccq_bytes;
         if (changed >> channel & 1 && !ccq_passes_c1(code, pass->written + at, set + at)) {
@@ -85,7 +123,7 @@ static void write_set(struct pass *pass, const uint16_t *ccqs, bool gate_shut)
     }
 }
 
-static void write_first_copies(struct pass *pass, struct write_outcome *outcome)
+static void write_first_copies(struct pass *pass, struct tape_write_outcome *outcome)
 {
     struct attempt *attempt = pass->attempt;
     const struct data_set_code *code = attempt->code;
@@ -122,17 +160,24 @@ static void choose_whole_set(const struct pass *pass, size_t *next, size_t *turn
     *next += channels - *next % channels;
 }
 
-/* The next CCQs that have no good copy. If they are fewer than the channels, they repeat. */
-static void choose_gathered(const struct pass *pass, size_t *next, size_t *turn, uint16_t *ccqs)
+/* The next CCQs that have no good copy, and then the same again. A set that a stop-write cost is made up in full. */
+static void choose_gathered(const struct pass *pass, const struct tape_write_outcome *outcome, size_t *next,
+                            size_t *turn, uint16_t *ccqs)
 {
     const struct data_set_code *code = pass->attempt->code;
+    size_t channels = code->type->channels,
+           fresh = outcome->rewrites < outcome->stop_writes * STOP_WRITE_SETS
+                       ? channels
+                       : MIN(gathered_ccqs(code->type) + (size_t)__builtin_popcount(outcome->failed_tracks), channels);
     ++*turn;
-    for (size_t channel = 0; channel < code->type->channels; ++*next)
+    for (size_t channel = 0; channel < fresh; ++*next)
         if (!pass->good[*next % code->shape.ccqs])
-            ccqs[(channel++ + *turn) % code->type->channels] = (uint16_t)(*next % code->shape.ccqs);
+            ccqs[(channel++ + *turn) % channels] = (uint16_t)(*next % code->shape.ccqs);
+    for (size_t channel = fresh; channel < channels; channel++)
+        ccqs[(channel + *turn) % channels] = ccqs[(channel - fresh + *turn) % channels];
 }
 
-bool record_with_rewrites(struct attempt *attempt, struct buffer *recorded, struct write_outcome *outcome)
+bool record_with_rewrites(struct attempt *attempt, struct buffer *recorded, struct tape_write_outcome *outcome)
 {
     const struct data_set_code *code = attempt->code;
     struct pass pass = {.attempt = attempt,
@@ -140,12 +185,16 @@ bool record_with_rewrites(struct attempt *attempt, struct buffer *recorded, stru
                         .good = xcalloc(code->shape.ccqs, sizeof(bool)),
                         .missing = code->shape.ccqs,
                         .written = xmalloc(code->shape.set_bytes + DATA_SET_SLACK)};
-    *outcome = (struct write_outcome){0};
+    *outcome = (struct tape_write_outcome){0};
     recorded->size = 0;
+    choose_flaws(&pass);
     write_first_copies(&pass, outcome);
     for (size_t next = 0, turn = 0; pass.missing && outcome->rewrites < attempt->rewrite_limit; outcome->rewrites++) {
         uint16_t ccqs[TAPE_MAX_CHANNELS] = {0};
-        (code->type->gathers_rewrites ? choose_gathered : choose_whole_set)(&pass, &next, &turn, ccqs);
+        if (code->type->gathers_rewrites)
+            choose_gathered(&pass, outcome, &next, &turn, ccqs);
+        else
+            choose_whole_set(&pass, &next, &turn, ccqs);
         write_set(&pass, ccqs, false);
     }
     free(pass.good);

@@ -33,10 +33,11 @@ struct attempt {
     const uint8_t *grid;
     struct impairment impairment;
     unsigned stop_writes, rewrite_limit;
+    double baseline_rewrites;
 };
 
 /* Records a data set, and then again whatever failed, until each CCQ has a good copy. `recorded` receives all the
  * sets. False if the limit stopped it. */
-bool record_with_rewrites(struct attempt *attempt, struct buffer *recorded, struct write_outcome *outcome);
+bool record_with_rewrites(struct attempt *attempt, struct buffer *recorded, struct tape_write_outcome *outcome);
 
 #endif

@@ -13,12 +13,10 @@ struct channels {
     const struct image *image;
     const struct data_set_code *code;
     struct transport *transport;
-    struct tape_head *head;
+    struct tape_profile *profile;
     struct tape_log *log;
 
-    struct write_history histories[2]; /* by direction */
-    bool just_rechucked, just_calibrated;
-    unsigned calibration_holdoff; /* data sets */
+    double read_offset; /* from the calibrated setting, to suit what another drive wrote */
     uint64_t bytes_since_fault_set;
     uint64_t passes; /* of an imperfect head over a data set; each gets its own noise */
 

@@ -13,9 +13,12 @@ static int write_cell(struct tape_drive *drive, const struct tape_cell *cell, st
     struct cursor stored = cursor_over(cell->data, cell->size);
     if (cell->kind == TAPE_CELL_INDEX && cell->size && cell->size <= TAPE_MAX_MEMORY)
         TRY(keys_encrypt_payload(drive->stream, CELL_PLACE, cell->partition, cell->id, &stored, error));
+    const struct tape_cell *old = memory_find(&drive->memory, cell->kind, cell->partition, cell->id);
+    bool is_same = old ? old->size == cell->size && !memcmp(old->data, cell->data, old->size) : !cell->size;
     if (!memory_put(&drive->memory, &(struct tape_cell){cell->kind, cell->partition, cell->id, stored.at, stored.left}))
         return FAIL(error, ENOSPC, "the cartridge memory has no room for %zu more bytes", cell->size);
     drive->memory_changed = true;
+    drive->system_log_is_due |= !is_same && cell_outlives_partitions(cell);
     return 0;
 }
 

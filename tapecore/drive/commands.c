@@ -22,10 +22,15 @@ bool tape_early_warning(struct tape_drive *drive)
     unsigned partition = tape_tell(drive).partition;
     if (partition >= drive->memory.partition_count)
         return false;
-    uint64_t positions = drive->memory.partitions[partition].positions, room;
-    uint64_t zone = MIN(MAX(positions / 512, 4), DIVIDE_UP(positions, 4)) * drive->code.shape.stream_bytes;
+    uint64_t zone = recording_warning_zone(drive->recording, partition), room;
     writer_room_here(drive->stream, zone, &room, &(struct tape_error){0});
     return room < zone;
+}
+
+void tape_keep_room(struct tape_drive *drive, unsigned partition, uint64_t bytes)
+{
+    if (partition < TAPE_MAX_PARTITIONS)
+        recording_keep_room(drive->recording, partition, bytes);
 }
 
 void tape_set_compression(struct tape_drive *drive, bool enabled)

@@ -1,5 +1,6 @@
 #include "tapecore/drive/commit.h"
 
+#include "tapecore/drive/history.h"
 #include "tapecore/recording/catalog.h"
 #include "tapecore/recording/recorder.h"
 #include "tapecore/recording/system_area.h"
@@ -36,6 +37,7 @@ int commit_image(struct tape_drive *drive, struct tape_error *error)
 {
     for (unsigned i = 0; i < drive->memory.partition_count; i++)
         describe_partition(drive, i);
+    history_note_load(drive);
     if (commit_memory(&drive->image, &drive->memory, error))
         return recording_fail(drive->recording, error);
     drive->memory_current = true;
@@ -106,12 +108,18 @@ bool commit_is_due(const struct tape_drive *drive)
 int commit_all(struct tape_drive *drive, struct tape_error *error)
 {
     TRY(recording_check(drive->recording, error));
+    /* Each EOD carries the system log. */
+    unsigned last = drive->memory.partition_count - 1;
+    if (drive->system_log_is_due && !commit_is_due(drive) && !drive_check_writable(drive, last, error))
+        TRY(commit_begin_change(drive, last, error));
+    drive->system_log_is_due = false;
     bool moved = commit_is_due(drive);
     if (!moved && !drive->memory_changed)
         return 0;
     TRY(drive_check_changeable(drive, error));
     /* An EOD carries the directory, so the last data set needs its place first. */
     TRY(writer_flush(drive->stream, error));
+    history_note_load(drive);
     for (unsigned i = 0; i < drive->memory.partition_count; i++)
         if (recording_partition(drive->recording, i)->changed)
             TRY(catalog_close(drive->recording, i, error));
@@ -135,8 +143,10 @@ void commit_what_was_recorded(struct tape_drive *drive)
         return;
     writer_drain(drive->stream, &failure);
     struct tally lost = writer_buffered(drive->stream);
-    struct tape_head head = drive->head;
-    drive->head = (struct tape_head){.serial = head.serial};
+    struct tape_profile profile = drive->profile;
+    unsigned spoiled = drive->transport.spoiled_servo_bands;
+    drive->profile = (struct tape_profile){.head.serial = profile.head.serial};
+    drive->transport.spoiled_servo_bands = 0;
     recording_set_failure(drive->recording, &error);
     struct partition_cell *cell = &drive->memory.partitions[stream_tell(drive->stream).partition];
     cell->flags |= TAPE_WRITE_FAILED;
@@ -145,5 +155,6 @@ void commit_what_was_recorded(struct tape_drive *drive)
     if (drive->failure_committed)
         drive->uncommitted = lost;
     recording_set_failure(drive->recording, &failure);
-    drive->head = head;
+    drive->profile = profile;
+    drive->transport.spoiled_servo_bands = spoiled;
 }

@@ -4,6 +4,7 @@
 #include "tapecore/format/servo.h"
 
 #include <stdio.h>
+#include <time.h>
 
 static const struct tape_type *type_of(const struct tape_blank *blank)
 {
@@ -88,7 +89,9 @@ int tape_create_with_parity(struct tape_storage *storage, const struct tape_blan
                                          .type_code = type->code,
                                          .compression = blank->compression,
                                          .write_once = blank->write_once},
-                            .locked = true};
+                            .locked = true,
+                            .history = {.made_at = (uint64_t)time(NULL)},
+                            .has_history = true};
     struct identity *identity = &memory.identity;
     if (blank->serial)
         copy_text(identity->serial, sizeof identity->serial, blank->serial);

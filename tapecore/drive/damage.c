@@ -1,6 +1,7 @@
 #include "tapecore/damage.h"
 
 #include "tapecore/drive/state.h"
+#include "tapecore/format/servo.h"
 #include "tapecore/recording/catalog.h"
 #include "tapecore/recording/repair.h"
 #include "tapecore/recording/system_area.h"
@@ -234,6 +235,49 @@ static int clear_flag(struct wear *wear)
     return status;
 }
 
+/* The memory is left as it is, whatever state it is in. */
+static int lose_servo(struct wear *wear, unsigned bands)
+{
+    struct image *image = &wear->drive->image;
+    wear->damage->count = (unsigned)__builtin_popcount(bands);
+    image->shell.spoiled_servo_bands |= bands;
+    return image_commit(image, wear->drive->memory_current ? image->memory : NULL, wear->error);
+}
+
+static int spoil_servo(struct wear *wear)
+{
+    if (wear->damage->channel == TAPE_ANY)
+        wear->damage->channel = random_below(&wear->random, TAPE_SERVO_BANDS);
+    if (wear->damage->channel >= TAPE_SERVO_BANDS || tape_is_helical(wear->drive->code.type))
+        return FAIL(wear->error, EINVAL, "the cartridge has no such servo band");
+    return lose_servo(wear, 1U << wear->damage->channel);
+}
+
+static int erase_file(struct wear *wear, uint64_t offset, uint64_t end)
+{
+    struct tape_storage *storage = wear->drive->image.map.storage;
+    memset(buffer_reserve(&wear->bytes, MIB), 0, MIB);
+    for (errno = 0; !errno && offset < end; offset += MIB)
+        errno = -storage->write(storage, wear->bytes.data, MIN(end - offset, MIB), offset);
+    return errno ? FAIL_ERRNO(wear->error, "cannot write the image") : 0;
+}
+
+/* Everything goes but the two slots. A helical tape records its own tracking, so it can be formatted again. */
+static int degauss(struct wear *wear)
+{
+    const struct image *image = &wear->drive->image;
+    TRY(lose_servo(wear, tape_is_helical(image->shell.type) ? 0 : ALL_SERVO_BANDS));
+    wear->damage->count = 1;
+    uint64_t second_slot = file_offset(&image->map, SLOT_BYTES);
+    TRY(erase_file(wear, SLOT_BYTES, second_slot));
+    return erase_file(wear, second_slot + SLOT_BYTES, file_length(&image->map, image->file_size));
+}
+
+unsigned tape_spoiled_servo_bands(const struct tape_drive *drive)
+{
+    return drive->image.shell.spoiled_servo_bands;
+}
+
 static int scratch_across(struct wear *wear)
 {
     return wear_sets(wear, NULL);
@@ -251,6 +295,8 @@ int tape_damage(struct tape_drive *drive, struct tape_damage *damage, struct tap
         [TAPE_DEAD_MEMORY] = kill_memory,
         [TAPE_SWAPPED_MEMORY] = swap_memory,
         [TAPE_CLEARED_FLAG] = clear_flag,
+        [TAPE_SPOILED_SERVO] = spoil_servo,
+        [TAPE_DEGAUSSED] = degauss,
     };
     if (drive->options.read_only)
         return FAIL(error, EROFS, "the cartridge is loaded read-only");

@@ -2,6 +2,7 @@
  * area; and for a blank, from the reels (JP 2000-113653). */
 #include "tapecore/base/random.h"
 #include "tapecore/drive/commit.h"
+#include "tapecore/drive/history.h"
 #include "tapecore/drive/validity.h"
 #include "tapecore/format/servo.h"
 #include "tapecore/recording/recorder.h"
@@ -174,6 +175,10 @@ static int identify(struct tape_drive *drive, struct tape_error *error)
 static void count_load(struct tape_drive *drive)
 {
     drive->memory.loads++;
+    if (!drive->options.read_only) {
+        memory_keep_history(&drive->memory);
+        history_begin_load(&drive->memory.history, drive->memory.loads);
+    }
     for (unsigned i = 0; i < drive->memory.partition_count; i++) {
         struct partition_cell *cell = &drive->memory.partitions[i];
         drive->interrupted |= drive->memory_current && cell->flags & TAPE_OPENED;
@@ -198,6 +203,53 @@ static int adopt_bookmark(struct tape_drive *drive, struct tape_error *error)
     return status == -TAPE_HOST_FAILURE ? status : 0;
 }
 
+/* Salvage does as a laboratory would, which finds the tracks without the servo. */
+static int find_servo(struct tape_drive *drive, struct tape_error *error)
+{
+    const struct shell *shell = &drive->image.shell;
+    drive->transport.media_id = shell->media_id;
+    drive->transport.spoiled_servo_bands = drive->options.tolerance == TAPE_SALVAGE ? 0 : shell->spoiled_servo_bands;
+    if (!servo_follow(0, shell->spoiled_servo_bands, 0, 0, &(uint32_t){0}))
+        drive->log.alerts |= ALERT(TAPE_ALERT_MEDIA);
+    if (transport_follow_servo(&drive->transport, 0, &(uint32_t){0}))
+        return 0;
+    return FAIL(error, EMEDIUMTYPE,
+                shell->spoiled_servo_bands == ALL_SERVO_BANDS
+                    ? "the tape has no servo, as if it was degaussed; no drive can use it again"
+                    : "the servo is lost on both sides of the first data band, so the tape does not load; 'reelfs copy "
+                      "--salvage' saves what it holds");
+}
+
+/* A helical tape is unthreaded in the device area in front of the partition that it is in, and threaded there again. */
+static unsigned threading_partition(const struct tape_drive *drive, unsigned partition)
+{
+    return tape_is_helical(drive->code.type) && partition < drive->memory.partition_count ? partition : 0;
+}
+
+static uint64_t start_of(const struct tape_drive *drive, unsigned partition)
+{
+    return recording_partition(drive->recording, partition)->first_position;
+}
+
+/* Without the memory, only its EOD tells where a partition ends, and which wraps are written. */
+static int read_directories(struct tape_drive *drive, struct tape_error *error)
+{
+    unsigned wraps = 0;
+    for (unsigned i = 0; i < drive->memory.partition_count; i++) {
+        uint64_t used = recording_used(drive->recording, i);
+        if (used && !drive->memory_current && !recording_partition(drive->recording, i)->scanned)
+            recording_seek(drive->recording, i, TAPE_END);
+        wraps += geometry_place(&drive->geometry, start_of(drive, i) + used).wrap -
+                 geometry_place(&drive->geometry, start_of(drive, i)).wrap;
+    }
+    transport_read_directory(&drive->transport, wraps);
+    unsigned partition = threading_partition(drive, drive->memory.eject_position.partition);
+    if (!partition || !drive->memory_current)
+        return 0;
+    drive->log.position = start_of(drive, partition);
+    return stream_locate(drive->stream, partition, 0, &(struct tape_result){0}, error);
+}
+
 static int load(struct tape_drive *drive, struct tape_error *error)
 {
     TRY(open_image(drive, error));
@@ -206,8 +258,16 @@ static int load(struct tape_drive *drive, struct tape_error *error)
     TRY(identify(drive, error));
     drive->geometry = geometry_for_length(shell->type, drive->memory.identity.length_um);
     transport_wait(&drive->transport, shell->type->load_s);
-    count_load(drive);
+    TRY(find_servo(drive, error));
+    if (drive->length_source != TAPE_LENGTH_FROM_MEMORY)
+        transport_seek_system_area(&drive->transport);
+    if (drive->length_source == TAPE_LENGTH_FROM_REELS)
+        transport_measure_reels(&drive->transport);
     TRY(recording_load(drive->recording, drive->memory_current, error));
+    TRY(read_directories(drive, error));
+    if (drive->length_source != TAPE_LENGTH_FROM_MEMORY)
+        TRY(history_restore(drive, error));
+    count_load(drive);
     if (!drive->memory_current)
         TRY(adopt_bookmark(drive, error));
     if (drive->options.read_only)
@@ -225,11 +285,12 @@ int tape_load(struct tape_storage *storage, const struct tape_load_options *opti
     struct tape_drive *drive = xcalloc(1, sizeof *drive);
     drive->options = *options;
     if (options->head)
-        drive->head = *options->head;
+        drive->profile.head = *options->head;
     drive->options.head = NULL;
     drive->pool = pool_create();
-    drive->transport = (struct transport){.geometry = &drive->geometry, .head = &drive->head, .log = &drive->log};
-    drive->channels = channels_create(&drive->image, &drive->code, &drive->transport, &drive->head, &drive->log);
+    drive->transport =
+        (struct transport){.geometry = &drive->geometry, .head = &drive->profile.head, .log = &drive->log};
+    drive->channels = channels_create(&drive->image, &drive->code, &drive->transport, &drive->profile, &drive->log);
     drive->recording = recording_create(&drive->image, &drive->memory, &drive->code, &drive->geometry, drive->channels,
                                         &drive->transport, drive->pool, &drive->log, options);
     drive->stream = stream_create(drive->recording, &drive->image, &drive->memory, &drive->code, drive->pool);
@@ -290,7 +351,7 @@ static int close_cartridge(struct tape_drive *drive, struct tape_error *error)
     return behind ? commit_image(drive, error) : 0;
 }
 
-int tape_unload(struct tape_drive *drive, struct tape_head *head, struct tape_error *error)
+int tape_unload_profile(struct tape_drive *drive, struct tape_profile *profile, struct tape_error *error)
 {
     int status = close_cartridge(drive, error);
     commit_what_was_recorded(drive);
@@ -299,10 +360,20 @@ int tape_unload(struct tape_drive *drive, struct tape_head *head, struct tape_er
         recorder_wait(drive->recording);
         commit_write_failure(drive, stream_tell(drive->stream).partition);
     }
-    transport_unload(&drive->transport);
-    if (head)
-        *head = drive->head;
+    transport_unload(&drive->transport,
+                     start_of(drive, threading_partition(drive, stream_tell(drive->stream).partition)));
+    if (profile)
+        *profile = drive->profile;
     status = drive_return(drive, status, error);
     tape_abandon(drive);
+    return status;
+}
+
+int tape_unload(struct tape_drive *drive, struct tape_head *head, struct tape_error *error)
+{
+    struct tape_profile profile;
+    int status = tape_unload_profile(drive, &profile, error);
+    if (head)
+        *head = profile.head;
     return status;
 }

@@ -6,7 +6,7 @@
 
 struct tape_drive {
     struct tape_load_options options;
-    struct tape_head head;
+    struct tape_profile profile;
     struct tape_log log;
     double paced_s; /* the emulated time that the caller has been made to wait for */
 
@@ -18,6 +18,7 @@ struct tape_drive {
     enum tape_length_source length_source;
     bool memory_current; /* the image's copy of the memory describes this tape */
     bool memory_changed;
+    bool system_log_is_due; /* even if nothing else is written */
     bool system_area_lost, invalid;
     bool interrupted, opened;
     uint64_t dropped_bytes;

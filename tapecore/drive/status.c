@@ -59,7 +59,7 @@ void tape_partition_status(const struct tape_drive *drive, unsigned partition, s
 void tape_log(const struct tape_drive *drive, struct tape_log *log)
 {
     *log = drive->log;
-    log->alerts |= drive->head.needs_cleaning ? ALERT(TAPE_ALERT_CLEAN_NOW) : 0;
+    log->alerts |= drive->profile.head.needs_cleaning ? ALERT(TAPE_ALERT_CLEAN_NOW) : 0;
     for (unsigned i = 0; i < drive->memory.partition_count; i++)
         if (drive->memory.partitions[i].flags & TAPE_WRITE_FAILED)
             log->alerts |= ALERT(TAPE_ALERT_WRITE_FAILURE);
@@ -93,12 +93,23 @@ double tape_clock(const struct tape_drive *drive)
 
 void tape_get_head(const struct tape_drive *drive, struct tape_head *head)
 {
-    *head = drive->head;
+    *head = drive->profile.head;
 }
 
 void tape_set_head(struct tape_drive *drive, const struct tape_head *head)
 {
-    channels_set_head(drive->channels, head);
+    tape_set_profile(drive,
+                     &(struct tape_profile){.head = *head, .baseline_rewrites = drive->profile.baseline_rewrites});
+}
+
+void tape_get_profile(const struct tape_drive *drive, struct tape_profile *profile)
+{
+    *profile = drive->profile;
+}
+
+void tape_set_profile(struct tape_drive *drive, const struct tape_profile *profile)
+{
+    channels_set_profile(drive->channels, profile);
     reader_forget(drive->stream);
 }
 
@@ -108,6 +119,7 @@ const char *tape_alert_name(unsigned flag)
         [TAPE_ALERT_READ_WARNING] = "read warning",
         [TAPE_ALERT_WRITE_WARNING] = "write warning",
         [TAPE_ALERT_HARD_ERROR] = "hard error",
+        [TAPE_ALERT_MEDIA] = "media",
         [TAPE_ALERT_READ_FAILURE] = "read failure",
         [TAPE_ALERT_WRITE_FAILURE] = "write failure",
         [TAPE_ALERT_WRITE_PROTECT] = "write protect",

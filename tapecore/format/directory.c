@@ -36,7 +36,8 @@ static void drop_entries(struct directory_page *page, size_t keep)
 void directory_free(struct directory *directory)
 {
     drop_entries(&directory->map, 0);
-    directory->data_sets = directory->objects = directory->filemarks = directory->saved_ccqs = 0;
+    directory->data_sets = directory->objects = directory->filemarks = 0;
+    directory->saved_ccqs = 0;
 }
 
 static void page_encode(const struct directory *directory, const struct directory_page *page, unsigned level,
@@ -49,7 +50,7 @@ static void page_encode(const struct directory *directory, const struct director
         put_varint(to, entry->first_object - previous.first_object);
         put_varint(to, entry->first_filemark - previous.first_filemark);
         if (directory->counts_saved)
-            put_varint(to, entry->saved_ccqs - previous.saved_ccqs);
+            put_signed(to, entry->saved_ccqs - previous.saved_ccqs);
         if (level == 0) {
             put_varint(to, entry->write_pass);
             put_varint(to, entry->form);
@@ -59,6 +60,12 @@ static void page_encode(const struct directory *directory, const struct director
         }
         previous = *entry;
     }
+}
+
+/* Kept so small that no sum of a page's can overflow. */
+static int64_t take_saved(bool is_counted, struct cursor *from)
+{
+    return is_counted ? take_signed(from) % ((int64_t)1 << 44) : 0;
 }
 
 /* The page covers `data_sets`, which fixes its number of entries. */
@@ -72,7 +79,7 @@ static bool page_decode(const struct directory *directory, struct directory_page
         entry->address = previous.address + (uint64_t)take_signed(from);
         entry->first_object = previous.first_object + take_varint(from);
         entry->first_filemark = previous.first_filemark + take_varint(from);
-        entry->saved_ccqs = previous.saved_ccqs + (directory->counts_saved ? take_varint(from) : 0);
+        entry->saved_ccqs = previous.saved_ccqs + take_saved(directory->counts_saved, from);
         if (entry->first_object < previous.first_object || entry->first_object > directory->objects)
             return false;
         if (level == 0) {
@@ -99,7 +106,7 @@ void directory_encode(const struct directory *directory, bool whole, struct buff
     put_varint(to, directory->objects);
     put_varint(to, directory->filemarks);
     if (directory->counts_saved)
-        put_varint(to, directory->saved_ccqs);
+        put_signed(to, directory->saved_ccqs);
     page_encode(directory, &directory->map, DIRECTORY_TOP, whole, to);
 }
 
@@ -109,7 +116,7 @@ bool directory_decode(struct directory *directory, bool whole, struct cursor *fr
     read.data_sets = take_varint(from);
     read.objects = take_varint(from);
     read.filemarks = take_varint(from);
-    read.saved_ccqs = read.counts_saved ? take_varint(from) : 0;
+    read.saved_ccqs = take_saved(read.counts_saved, from);
     if (!read.leaves_per_entry || read.leaves_per_entry > UINT32_MAX || read.data_sets > UINT32_MAX ||
         read.objects > read.data_sets << 24 || read.filemarks > read.objects ||
         !page_decode(&read, &read.map, DIRECTORY_TOP, read.data_sets, whole, from)) {

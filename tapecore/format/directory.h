@@ -18,7 +18,7 @@ struct directory_page;
 struct directory_entry {
     uint64_t address;                      /* of the data set, or of the page; 0 for a page that is not sealed */
     uint64_t first_object, first_filemark; /* how many start before it */
-    uint64_t saved_ccqs;                   /* of tape, by the data sets before it */
+    int64_t saved_ccqs;                    /* of tape, by the data sets before it */
     uint32_t write_pass;                   /* this and the next two: level 0 only */
     uint16_t form;                         /* see form_of */
     int16_t bias;
@@ -40,7 +40,8 @@ struct directory_io {
 struct directory {
     struct directory_page map;
     uint64_t leaves_per_entry; /* of the map */
-    uint64_t data_sets, objects, filemarks, saved_ccqs;
+    uint64_t data_sets, objects, filemarks;
+    int64_t saved_ccqs;
     bool counts_saved; /* set by the caller, and the same for all of a tape */
 };
 

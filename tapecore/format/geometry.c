@@ -53,7 +53,7 @@ struct tape_place geometry_place(const struct geometry *geometry, uint64_t posit
     double path = (double)MIN(position, geometry->positions) * wraps / (double)geometry->positions;
     struct tape_place place = {.wrap = MIN((unsigned)path, wraps - 1)};
     double along = path - place.wrap;
-    place.band = place.wrap / (wraps / DATA_BANDS);
+    place.band = place.wrap / DIVIDE_UP(wraps, DATA_BANDS);
     place.backward = place.wrap % 2;
     place.metres = (place.backward ? 1 - along : along) * (double)geometry->length_um / 1e6;
     place.lpos = (uint32_t)(place.metres / SERVO_WORD_M);

@@ -29,6 +29,24 @@ struct tape_servo_word servo_decode(uint64_t frames)
     return word;
 }
 
+/* The data bands are written from the middle outwards, and lie 3, 1, 0, 2 from the top. */
+unsigned servo_band_above(unsigned data_band)
+{
+    static const unsigned above[] = {2, 1, 3, 0};
+    return above[data_band];
+}
+
+unsigned servo_follow(uint64_t media_id, unsigned spoiled, unsigned data_band, uint32_t lpos, uint32_t *found)
+{
+    unsigned words = 0;
+    for (unsigned side = 0; side < 2; side++) {
+        uint64_t frames = spoiled >> (servo_band_above(data_band) + side) & 1 ? 0 : servo_encode(media_id, lpos);
+        if (frames >> 4 * (POSITION_DIGITS + 1) == SYNC && !words++)
+            *found = servo_decode(frames).lpos;
+    }
+    return words;
+}
+
 uint64_t servo_media_id(const uint64_t frames[SERVO_MESSAGE_WORDS])
 {
     size_t start = 0;

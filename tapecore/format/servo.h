@@ -11,6 +11,16 @@
 uint64_t servo_encode(uint64_t media_id, uint32_t lpos);
 struct tape_servo_word servo_decode(uint64_t frames);
 
+/* Five servo bands flank the four data bands. `spoiled` has a bit for each that gives no words, from the top down. */
+#define ALL_SERVO_BANDS ((1U << TAPE_SERVO_BANDS) - 1)
+
+/* The upper of a data band's two servo bands. */
+unsigned servo_band_above(unsigned data_band);
+
+/* Reads the word that passes the head on each side of a data band, when the tape is at `lpos`. Returns how many of the
+ * two are words, and unless that is 0, sets `found` to the position that they spell. */
+unsigned servo_follow(uint64_t media_id, unsigned spoiled, unsigned data_band, uint32_t lpos, uint32_t *found);
+
 /* Reads the identifier from consecutive words, wherever in the message they start. */
 uint64_t servo_media_id(const uint64_t frames[SERVO_MESSAGE_WORDS]);
 

@@ -19,6 +19,7 @@ static const struct tape_type types[] = {
     {"cleaning", 100 * GB, 128, 928, 8900, 8, 48, 240, 234, 2, 64,  54, 16, 2, 10, 448, 64.0,   6,  15,  4.1, 25, 13,   16, false, false, true},
     {"lto6",  2500 * GB, 6,  846, 6100, 16, 136, 240, 230, 4,  96,  84, 32, 1, 12, 192, 15.4,  40, 160, 10.0, 19, 19, 1024, false, true,  false},
     {"lto7",  6000 * GB, 7,  960, 5600, 32, 112, 249, 237, 4,  96,  84, 64, 1, 12,  48,  7.8, 100, 300, 10.0, 19, 19, 1024, true,  true,  false},
+    {"ait1",    25 * GB, 64, 170, 7400,  2,   1,  64,  58, 4,  56,  48, 80, 2, 10, 2240, 1120.0, 3,  3,  2.5,  7,  7,    4, false, false, false},
 };
 /* clang-format on */
 
@@ -64,7 +65,7 @@ struct shape shape_of(const struct tape_type *type, enum tape_modulation modulat
 struct form form_of(const struct shape *shape, unsigned stored)
 {
     const struct tape_type *type = shape->type;
-    size_t rows = stored & (FORM_UNPADDED - 1);
+    size_t rows = stored & (FORM_OWN_LENGTH - 1);
     struct form form = {.rows = shape->message_rows,
                         .is_short = stored & FORM_SHORT && rows && rows < shape->message_rows &&
                                     rows % type->rows_per_ccq == 0};
@@ -72,10 +73,10 @@ struct form form_of(const struct shape *shape, unsigned stored)
         form.rows = rows;
         form.ccqs =
             (rows + DIVIDE_UP(rows, type->c2_message) * (type->c2_length - type->c2_message)) / type->rows_per_ccq;
-        form.saved_ccqs = stored & FORM_UNPADDED ? shape->ccqs - form.ccqs : 0;
     } else {
-        form.ccqs = MIN(stored, shape->sets + type->rewrite_limit) * type->channels;
+        form.ccqs = MIN(stored & ~FORM_OWN_LENGTH, shape->sets + type->rewrite_limit) * type->channels;
     }
+    form.saved_ccqs = stored & FORM_OWN_LENGTH ? (int64_t)shape->ccqs - (int64_t)form.ccqs : 0;
     form.sets = DIVIDE_UP(form.ccqs, type->channels);
     form.bytes = form.ccqs * shape->recorded_ccq_bytes;
     return form;

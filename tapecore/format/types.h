@@ -26,12 +26,12 @@ struct shape shape_of(const struct tape_type *type, enum tape_modulation modulat
 /* How a data set is recorded. The directory and the write conditions hold it in 16 bits: the number of CCQ sets, or for
  * a short data set, which leaves out the rows of padding, these flags and the number of rows that it fills. */
 #define FORM_SHORT 0x8000U
-#define FORM_UNPADDED 0x4000U /* it takes only its own length of tape, too */
+#define FORM_OWN_LENGTH 0x4000U /* with either: it takes its own length of tape, and not one position */
 
 struct form {
     size_t rows; /* of the stream and the DSIT */
     size_t ccqs, sets, bytes;
-    size_t saved_ccqs; /* of tape */
+    int64_t saved_ccqs; /* of tape; below 0 for rewrites */
     bool is_short;
 };
 

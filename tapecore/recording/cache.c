@@ -5,6 +5,8 @@
 #include "tapecore/recording/separators.h"
 #include "tapecore/recording/state.h"
 
+#include <math.h>
+
 #define CACHE_BYTES (48 * MIB)
 #define MIN_SLOTS ((size_t)7)
 
@@ -20,7 +22,8 @@ struct slot {
     struct tape_decoding decoding;
     struct data_set data_set;
     size_t starts_capacity;
-    uint64_t used_at; /* 0 for an empty slot */
+    uint64_t used_at;   /* 0 for an empty slot */
+    double read_offset; /* that it was decoded with */
     bool demanded, spent;
 };
 
@@ -108,16 +111,18 @@ static uint64_t position_of(const struct slot *slot)
     return recording_position(slot->recording, slot->playback.area, slot->playback.number, slot->entry.saved_ccqs);
 }
 
+/* The entry's bias stands for what is on the tape. The drive never sees it, and goes by the separator's. */
 static double mismatch_of(const struct slot *slot)
 {
-    return channels_bias(slot->recording->channels) - slot->entry.bias / 100.0;
+    return channels_bias(slot->recording->channels) + slot->read_offset - slot->entry.bias / 100.0;
 }
 
-static void tune(struct slot *slot, double mismatch, unsigned attempt)
+static void tune(struct slot *slot, unsigned attempt)
 {
     struct recording *recording = slot->recording;
+    slot->read_offset = channels_read_offset(recording->channels);
     bool backward = geometry_place(recording->geometry, position_of(slot)).backward;
-    playback_tune(recording->channels, &slot->playback, backward, mismatch, position_of(slot) << 8 | attempt);
+    playback_tune(recording->channels, &slot->playback, backward, mismatch_of(slot), position_of(slot) << 8 | attempt);
 }
 
 /* Reading in order takes the slots that it has left behind, which keeps it from flushing all the rest. */
@@ -152,41 +157,63 @@ static struct slot *start_slot(struct recording *recording, unsigned partition, 
     slot->playback = playback_of(recording->channels, partition, number, &entry);
     slot->used_at = ++cache->clock;
     slot->demanded = slot->spent = false;
-    tune(slot, mismatch_of(slot), 0);
+    tune(slot, 0);
     pool_submit(recording->pool, &slot->job);
     return slot;
 }
 
-static bool read_again(struct slot *slot, double mismatch, unsigned attempt)
+static bool read_again(struct slot *slot, double offset, unsigned attempt)
 {
     transport_reposition(slot->recording->transport);
-    tune(slot, mismatch, attempt);
+    channels_set_read_offset(slot->recording->channels, offset);
+    tune(slot, attempt);
     decode_slot(&slot->job, 0);
     return slot->decoding.readable;
 }
 
-/* US 9,720,615: first with the channel set as the separator says the writer's was, and only then by trial. */
+/* US 9,720,615: first with the channel set as the separator says the writer's was, and only then by trial. The
+ * setting that works is kept for the data sets that follow. */
 static void recover(struct slot *slot)
 {
     struct recording *recording = slot->recording;
     struct preamble preamble;
     struct tape_conditions conditions;
     recording->log->alerts |= ALERT(TAPE_ALERT_READ_WARNING);
+    double before = channels_read_offset(recording->channels), centre = 0;
     uint64_t behind = slot->entry.address + slot->playback.form.bytes;
     if (conditions_at(recording, slot->playback.area, behind, &preamble, &conditions, &slot->playback.failure)) {
         recording->log->read_retries++;
-        if (read_again(slot, (conditions.bias - slot->entry.bias) / 100.0, 1))
+        centre = conditions.bias / 100.0;
+        if (read_again(slot, centre, 1))
             return;
     }
     recording->log->general_recoveries++;
     transport_brush(recording->transport);
     for (unsigned step = 1; step <= SWEEP_STEPS; step++) {
         unsigned away = step / 2;
-        double mismatch = mismatch_of(slot) + SWEEP_STEP * away * (step % 2 ? 1 : -1);
-        /* Once the sweep has passed the best setting, the fault is not in the channel. */
-        if (read_again(slot, mismatch, 1 + step) || (mismatch <= SWEEP_STEP / 2 && mismatch >= -SWEEP_STEP / 2))
+        /* With data that it can decode, the equalizer goes the rest of the way. */
+        if (read_again(slot, centre + SWEEP_STEP * away * (step % 2 ? 1 : -1), 1 + step)) {
+            channels_set_read_offset(recording->channels, slot->read_offset - mismatch_of(slot));
             return;
+        }
+        /* Once the sweep has passed the best setting, the fault is not in the channel. */
+        if (fabs(mismatch_of(slot)) <= SWEEP_STEP / 2)
+            break;
     }
+    channels_set_read_offset(recording->channels, before);
+}
+
+static bool has_servo(const struct slot *slot)
+{
+    return transport_follow_servo(slot->recording->transport, position_of(slot), &(uint32_t){0}) > 0;
+}
+
+static void heal(struct slot *slot)
+{
+    play_back_healed(slot->recording->channels, &slot->playback, slot->data_set.grid, &slot->decoding);
+    check_slot(slot);
+    if (slot->decoding.readable)
+        transport_reposition(slot->recording->transport);
 }
 
 /* What the host could not read is not kept, and counts against neither the tape nor the drive. */
@@ -194,18 +221,23 @@ static int demand(struct slot *slot, struct tape_error *error)
 {
     struct recording *recording = slot->recording;
     struct partition_cell *cell = &recording->memory->partitions[slot->playback.area];
-    if (!slot->decoding.readable && slot->playback.failure.code) {
-        slot->playback.failure.code = 0; /* it may have been read ahead long ago */
+    /* It may have been read ahead long ago. */
+    if ((!slot->decoding.readable && slot->playback.failure.code) ||
+        slot->read_offset != channels_read_offset(recording->channels)) {
+        slot->playback.failure.code = 0;
+        tune(slot, 0);
         decode_slot(&slot->job, 0);
     }
     transport_seek(recording->transport, position_of(slot));
-    recording_pass(recording, &slot->entry);
-    if (!slot->decoding.readable) {
-        play_back_healed(recording->channels, &slot->playback, slot->data_set.grid, &slot->decoding);
-        check_slot(slot);
+    recording_pass(recording, slot->playback.area, slot->playback.number, &slot->entry);
+    if (!has_servo(slot)) {
+        slot->decoding.readable = false;
+        recording->log->alerts |= ALERT(TAPE_ALERT_MEDIA);
+    } else if (!slot->decoding.readable) {
+        heal(slot);
+        if (!slot->decoding.readable && !slot->playback.failure.code && !(cell->flags & TAPE_PREVENT_READ_RETRY))
+            recover(slot);
     }
-    if (!slot->decoding.readable && !slot->playback.failure.code && !(cell->flags & TAPE_PREVENT_READ_RETRY))
-        recover(slot);
     if (image_excuse(recording->image, slot->decoding.readable, &slot->playback.failure, error)) {
         slot->used_at = 0;
         return -TAPE_HOST_FAILURE;
@@ -255,6 +287,9 @@ int cache_get(struct recording *recording, unsigned partition, uint64_t number, 
         /* The records of a data set that holds few are kept by the reader, and it is seldom wanted again. */
         slot->spent = slot->decoding.readable && slot->data_set.dsit.objects <= 2;
     }
+    if (slot && !slot->decoding.readable && !has_servo(slot))
+        return FAIL(error, EIO, "data set %u:%ju cannot be found: the servo is lost on both sides of its band",
+                    partition, (uintmax_t)number);
     if (!slot || !slot->decoding.readable)
         return FAIL(error, EIO, "data set %u:%ju is damaged beyond correction", partition, (uintmax_t)number);
     *data_set = &slot->data_set;

@@ -1,5 +1,6 @@
 #include "tapecore/recording/catalog.h"
 
+#include "tapecore/cartridge/system_log.h"
 #include "tapecore/recording/recorder.h"
 #include "tapecore/recording/scan.h"
 #include "tapecore/recording/separators.h"
@@ -54,6 +55,28 @@ int eod_read(struct recording *recording, unsigned partition, struct cursor *boo
     return !directory->overrun && bookmark->left <= TAPE_MAX_BOOKMARK ? 0 : -EIO;
 }
 
+int eod_read_system_log(struct recording *recording, struct cursor *log, struct tape_error *error)
+{
+    const struct area *areas = recording->image->space.areas;
+    /* Any EOD's will do if the newest is lost: an old count is better than none. */
+    bool tried[TAPE_MAX_PARTITIONS] = {0};
+    for (unsigned left = recording->memory->partition_count; left; left--) {
+        unsigned newest = 0;
+        for (unsigned i = 0; i < recording->memory->partition_count; i++)
+            if (tried[newest] || (!tried[i] && areas[i].closed_at > areas[newest].closed_at))
+                newest = i;
+        tried[newest] = true;
+        struct directory directory = {.counts_saved = recording->image->c3};
+        int status = eod_read(recording, newest, &(struct cursor){0}, log, error);
+        TRY(only_host_failure(status));
+        bool found = !status && directory_decode(&directory, true, log) && log->left;
+        directory_free(&directory);
+        if (found)
+            return 0;
+    }
+    return FAIL(error, ENODATA, "the tape has no system log");
+}
+
 /* Replaces the directory by what a scan of the area finds. */
 static int catalog_rebuild(struct recording *recording, unsigned partition, struct tape_error *error)
 {
@@ -90,6 +113,7 @@ static int catalog_rebuild(struct recording *recording, unsigned partition, stru
     part->directory = found;
     part->whole = part->scanned = true;
     part->end_unsure = false;
+    transport_scan(recording->transport, part->first_position, recording_used(recording, partition));
     return 0;
 }
 
@@ -239,6 +263,7 @@ int catalog_close(struct recording *recording, unsigned partition, struct tape_e
     struct buffer payload = {0};
     put_blob(&payload, bookmark ? bookmark->data : NULL, bookmark ? bookmark->size : 0);
     directory_encode(&part->directory, true, &payload);
+    system_log_encode(recording->memory, &payload);
     int status =
         separator_append(recording, partition, TAPE_EOD, payload.data, payload.size, &area->eod_address, error);
     area->closed_at = recording->image->stamp.number + 1;

@@ -35,4 +35,7 @@ int catalog_close(struct recording *recording, unsigned partition, struct tape_e
 int eod_read(struct recording *recording, unsigned partition, struct cursor *bookmark, struct cursor *directory,
              struct tape_error *error);
 
+/* What follows the directory in the newest EOD that has anything there. ENODATA if none has. */
+int eod_read_system_log(struct recording *recording, struct cursor *log, struct tape_error *error);
+
 #endif

@@ -72,8 +72,7 @@ uint8_t *recorder_grid(struct recording *recording)
 void recorder_encode_conditions(struct recording *recording, const struct tape_dsit *dsit,
                                 const struct directory_entry *placed, unsigned stop_writes, struct buffer *to)
 {
-    struct tape_place place = geometry_place(
-        recording->geometry, recording_position(recording, dsit->track, dsit->number, placed->saved_ccqs));
+    uint64_t position = recording_position(recording, dsit->track, dsit->number, placed->saved_ccqs);
     struct tape_conditions conditions = {.first_object = dsit->first_object,
                                          .first_filemark = dsit->first_filemark,
                                          .number = dsit->number,
@@ -81,11 +80,11 @@ void recorder_encode_conditions(struct recording *recording, const struct tape_d
                                          .filemarks = dsit->filemarks,
                                          .speed_mm_per_s =
                                              (uint32_t)lround(transport_m_per_s(recording->transport) * 1000),
-                                         .lpos = place.lpos,
                                          .ccq_sets = placed->form,
-                                         .wrap = place.wrap,
+                                         .wrap = geometry_place(recording->geometry, position).wrap,
                                          .stop_writes = stop_writes,
                                          .bias = placed->bias};
+    transport_follow_servo(recording->transport, position, &conditions.lpos);
     channels_describe(recording->channels, &conditions);
     struct buffer payload = {0};
     conditions_encode(&conditions, &payload);
@@ -98,7 +97,7 @@ void recorder_encode_conditions(struct recording *recording, const struct tape_d
     buffer_free(&payload);
 }
 
-static uint64_t saved_so_far(const struct recording *recording, unsigned area)
+static int64_t saved_so_far(const struct recording *recording, unsigned area)
 {
     return area == SYSTEM_AREA ? 0 : recording->partitions[area].directory.saved_ccqs;
 }
@@ -108,12 +107,29 @@ static unsigned shortest_form(const struct recording *recording, const struct ta
 {
     const struct shape *shape = &recording->code->shape;
     unsigned form = recording->image->c3 ? form_for(shape, dsit->valid_bytes) : (unsigned)shape->sets;
-    return form & FORM_SHORT && recording->unpadded ? form | FORM_UNPADDED : form;
+    return form & FORM_SHORT && recording->unpadded ? form | FORM_OWN_LENGTH : form;
+}
+
+/* Rewrites take tape, but never the room that has been promised: to what was accepted, to what may follow the early
+ * warning, and to what the host keeps. The directory of an image without C3 cannot count them. */
+static unsigned rewritten_form(const struct recording *recording, unsigned area, unsigned rewrites)
+{
+    const struct shape *shape = &recording->code->shape;
+    unsigned form = (unsigned)shape->sets + rewrites;
+    if (!rewrites || !recording->image->c3 || area == SYSTEM_AREA)
+        return form;
+    uint64_t positions = recording->memory->partitions[area].positions,
+             used = recording_used(recording, area) + DIVIDE_UP(rewrites, shape->sets),
+             left = (positions - MIN(positions, used)) * (shape->stream_bytes - OBJECT_HEADER_BYTES);
+    left -= MIN(left, recording->expected_bytes);
+    return left >= MAX(recording->kept_room[area], recording_warning_zone(recording, area)) ? form | FORM_OWN_LENGTH
+                                                                                            : form;
 }
 
 /* Gives the frame its place in the image. */
 static int place_frame(struct recording *recording, struct frame *frame, unsigned form,
-                       const struct write_outcome *outcome, struct directory_entry *placed, struct tape_error *error)
+                       const struct tape_write_outcome *outcome, struct directory_entry *placed,
+                       struct tape_error *error)
 {
     const struct tape_dsit *dsit = &frame->dsit;
     frame->form = form_of(&recording->code->shape, form);
@@ -129,7 +145,7 @@ static int place_frame(struct recording *recording, struct frame *frame, unsigne
     frame->offset = run.offset;
     frame->conditions.size = 0;
     if (dsit->track != SYSTEM_AREA) {
-        recording_pass(recording, placed);
+        recording_pass(recording, dsit->track, dsit->number, placed);
         recording->log->data_sets_written++;
         recording->memory->partitions[dsit->track].usage.data_sets_written++;
         recording->memory->partitions[dsit->track].usage.rewrites += outcome->rewrites;
@@ -140,7 +156,8 @@ static int place_frame(struct recording *recording, struct frame *frame, unsigne
 
 /* The frame's size depends on what read-after-write finds, so this cannot be left to a worker. */
 static int record_imperfectly(struct recording *recording, struct frame *frame, bool backward,
-                              struct write_outcome *outcome, struct directory_entry *placed, struct tape_error *error)
+                              struct tape_write_outcome *outcome, struct directory_entry *placed,
+                              struct tape_error *error)
 {
     unsigned area = frame->dsit.track;
     bool may_retry = area == SYSTEM_AREA || !(recording->memory->partitions[area].flags & TAPE_PREVENT_WRITE_RETRY);
@@ -148,8 +165,8 @@ static int record_imperfectly(struct recording *recording, struct frame *frame, 
     int status = channels_write_checked(recording->channels, &frame->dsit, frame->grid, backward, may_retry, &recorded,
                                         outcome, error);
     if (!status)
-        status = place_frame(recording, frame, (unsigned)recording->code->shape.sets + outcome->rewrites, outcome,
-                             placed, error);
+        status =
+            place_frame(recording, frame, rewritten_form(recording, area, outcome->rewrites), outcome, placed, error);
     put_bytes(&recorded, frame->conditions.data, frame->conditions.size);
     if (!status)
         status = image_record(recording->image, frame->offset, recorded.data, recorded.size, error);
@@ -169,8 +186,15 @@ int recorder_record(struct recording *recording, const struct tape_dsit *dsit, s
     uint64_t position = recording_position(recording, dsit->track, dsit->number, saved_so_far(recording, dsit->track));
     bool backward = geometry_place(recording->geometry, position).backward;
     transport_seek(recording->transport, position);
+    if (!transport_follow_servo(recording->transport, position, &(uint32_t){0})) {
+        recording->log->alerts |= ALERT(TAPE_ALERT_MEDIA);
+        error_format(error, PERMANENT_WRITE_ERROR,
+                     "permanent write error: the servo is lost on both sides of data band %u",
+                     geometry_place(recording->geometry, position).band);
+        return recording_fail(recording, error);
+    }
 
-    struct write_outcome outcome = {0};
+    struct tape_write_outcome outcome = {0};
     if (channels_are_perfect(recording->channels, backward)) {
         TRY(place_frame(recording, frame, shortest_form(recording, dsit), &outcome, placed, error));
         pool_submit(recording->pool, &frame->job);

@@ -120,9 +120,10 @@ uint64_t recording_room(const struct recording *recording, unsigned partition)
 void recording_seek(struct recording *recording, unsigned partition, uint64_t number)
 {
     const struct partition *part = &recording->partitions[partition];
-    uint64_t count = part->directory.data_sets, saved = part->directory.saved_ccqs;
+    uint64_t count = part->directory.data_sets;
+    int64_t saved = part->directory.saved_ccqs;
     if (number + 1 < count && number != TAPE_END)
-        saved = saved / count * number;
+        saved = saved / (int64_t)count * (int64_t)number;
     transport_seek(recording->transport, recording_position(recording, partition, MIN(number, count), saved));
 }
 

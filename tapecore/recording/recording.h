@@ -38,12 +38,24 @@ int recording_load(struct recording *recording, bool memory_current, struct tape
 const struct partition *recording_partition(const struct recording *recording, unsigned partition);
 
 /* Where along the tape data set `number` of an area starts, if those before it saved so much. */
-uint64_t recording_position(const struct recording *recording, unsigned area, uint64_t number, uint64_t saved_ccqs);
+uint64_t recording_position(const struct recording *recording, unsigned area, uint64_t number, int64_t saved_ccqs);
 
 /* As tape_used_positions, tape_set_padding and the count of tape_parity_status. */
 uint64_t recording_used(const struct recording *recording, unsigned partition);
 void recording_set_padding(struct recording *recording, bool pads);
 uint64_t recording_c3_corrections(const struct recording *recording);
+
+/* How many positions so many data sets have used, if they saved so much. */
+uint64_t recording_positions_of(const struct recording *recording, uint64_t data_sets, int64_t saved_ccqs);
+
+/* The bytes of the object stream that lie past a partition's early warning. */
+uint64_t recording_warning_zone(const struct recording *recording, unsigned partition);
+
+/* As tape_keep_room. */
+void recording_keep_room(struct recording *recording, unsigned partition, uint64_t bytes);
+
+/* How many bytes of the object stream have been accepted, at most, and are yet to be appended. */
+void recording_expect(struct recording *recording, uint64_t bytes);
 
 /* Stops all writing for the reason in `error`, unless an earlier one has. Gives the reason that stands. */
 int recording_fail(struct recording *recording, struct tape_error *error);

@@ -115,7 +115,7 @@ static unsigned play_short(struct scan *scan, uint64_t address, uint32_t number,
     const struct shape *shape = &scan->recording->code->shape;
     size_t rows = scan->recording->image->c3 ? count_rows(scan, address, number) : shape->message_rows;
     for (size_t extra = 0; extra < 2 && rows < shape->message_rows; extra++, rows += shape->type->rows_per_ccq) {
-        unsigned form = FORM_SHORT | FORM_UNPADDED | (unsigned)rows;
+        unsigned form = FORM_SHORT | FORM_OWN_LENGTH | (unsigned)rows;
         if (form_of(shape, form).is_short && (play_sets(scan, address, number, form, decoding), decoding->readable))
             return form;
     }

@@ -114,6 +114,8 @@ const uint8_t *separator_payload(struct recording *recording, const struct pream
         whole = separator_decode(&recording->image->guard, recorded, preamble->size, &recording->separator);
     while (!whole &&
            image_heal(recording->image, preamble->area, preamble->address, recorded, size, &healing, failure));
+    if (whole && healing)
+        transport_reposition(recording->transport);
     free(recorded);
     recording->log->separators_read++;
     return whole ? recording->separator.data : NULL;

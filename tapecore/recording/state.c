@@ -1,5 +1,8 @@
 #include "tapecore/recording/state.h"
 
+/* No type's rewrites make a data set longer by more than this many. */
+#define MAX_STRETCH 8
+
 const struct partition *recording_partition(const struct recording *recording, unsigned partition)
 {
     return &recording->partitions[partition];
@@ -10,18 +13,42 @@ const struct data_set *recording_open_data_set(const struct recording *recording
     return recording->open.grid && recording->open.dsit.track == partition ? &recording->open : NULL;
 }
 
-uint64_t recording_position(const struct recording *recording, unsigned area, uint64_t number, uint64_t saved_ccqs)
+/* A part of a position counts as a whole one. The bounds are for a directory that was tampered with. */
+uint64_t recording_positions_of(const struct recording *recording, uint64_t data_sets, int64_t saved_ccqs)
+{
+    const uint64_t ccqs = recording->code->shape.ccqs;
+    return saved_ccqs < 0 ? data_sets + MIN(DIVIDE_UP((uint64_t)-saved_ccqs, ccqs), MAX_STRETCH * data_sets)
+                          : data_sets - MIN((uint64_t)saved_ccqs / ccqs, data_sets);
+}
+
+uint64_t recording_position(const struct recording *recording, unsigned area, uint64_t number, int64_t saved_ccqs)
 {
     if (area == SYSTEM_AREA)
         return 0;
-    return recording->partitions[area].first_position + number -
-           MIN(DIVIDE_UP(saved_ccqs, recording->code->shape.ccqs), number);
+    return recording->partitions[area].first_position +
+           recording_positions_of(recording, number, saved_ccqs + (int64_t)recording->code->shape.ccqs - 1);
 }
 
 uint64_t recording_used(const struct recording *recording, unsigned partition)
 {
     const struct directory *directory = &recording->partitions[partition].directory;
-    return directory->data_sets - MIN(directory->saved_ccqs / recording->code->shape.ccqs, directory->data_sets);
+    return recording_positions_of(recording, directory->data_sets, directory->saved_ccqs);
+}
+
+uint64_t recording_warning_zone(const struct recording *recording, unsigned partition)
+{
+    uint64_t positions = recording->memory->partitions[partition].positions;
+    return MIN(MAX(positions / 512, 4), DIVIDE_UP(positions, 4)) * recording->code->shape.stream_bytes;
+}
+
+void recording_keep_room(struct recording *recording, unsigned partition, uint64_t bytes)
+{
+    recording->kept_room[partition] = bytes;
+}
+
+void recording_expect(struct recording *recording, uint64_t bytes)
+{
+    recording->expected_bytes = bytes;
 }
 
 void recording_set_padding(struct recording *recording, bool pads)
@@ -34,16 +61,16 @@ uint64_t recording_c3_corrections(const struct recording *recording)
     return recording->c3_corrections;
 }
 
-void recording_pass(struct recording *recording, const struct directory_entry *entry)
+void recording_pass(struct recording *recording, unsigned area, uint64_t number, const struct directory_entry *entry)
 {
     const struct shape *shape = &recording->code->shape;
     struct form form = form_of(shape, entry->form);
-    if (form.saved_ccqs)
-        transport_creep(recording->transport, (double)form.ccqs / (double)shape->ccqs,
-                        DIVIDE_UP(entry->saved_ccqs + form.saved_ccqs, shape->ccqs) ==
-                            DIVIDE_UP(entry->saved_ccqs, shape->ccqs));
+    uint64_t steps = recording_position(recording, area, number + 1, entry->saved_ccqs + form.saved_ccqs) -
+                     recording_position(recording, area, number, entry->saved_ccqs);
+    if (form.saved_ccqs > 0)
+        transport_creep(recording->transport, (double)form.ccqs / (double)shape->ccqs, steps);
     else
-        transport_transfer(recording->transport, MAX((double)form.sets / (double)shape->sets, 1),
+        transport_transfer(recording->transport, MAX((double)form.sets / (double)shape->sets, 1), steps,
                            memory_compression_ratio(recording->memory));
 }
 

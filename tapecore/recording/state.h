@@ -17,6 +17,7 @@ struct recording {
     bool salvages; /* to save what a dying disk still gives, a directory that the host cannot read counts as damaged */
 
     bool unpadded;
+    uint64_t kept_room[TAPE_MAX_PARTITIONS], expected_bytes;
     uint64_t c3_corrections;
 
     struct partition partitions[TAPE_MAX_PARTITIONS];
@@ -28,6 +29,6 @@ struct recording {
 };
 
 /* Moves the tape over a data set that starts at the head. */
-void recording_pass(struct recording *recording, const struct directory_entry *entry);
+void recording_pass(struct recording *recording, unsigned area, uint64_t number, const struct directory_entry *entry);
 
 #endif

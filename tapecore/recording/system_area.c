@@ -13,7 +13,7 @@ struct directory_entry system_area_entry(const struct recording *recording)
          size += shape->row_data)
         if (form_of(shape, form_for(shape, size)).bytes + separator_size(CONDITIONS_BYTES) == length)
             return (struct directory_entry){.form = (uint16_t)form_for(shape, size)};
-    return (struct directory_entry){.form = (uint16_t)MIN(length / shape->set_bytes, FORM_UNPADDED - 1)};
+    return (struct directory_entry){.form = (uint16_t)MIN(length / shape->set_bytes, FORM_OWN_LENGTH - 1)};
 }
 
 /* A FID that fits in the first row leaves the rest of its sub data set zero. Each C2 parity row is then a multiple of

@@ -44,11 +44,8 @@ static void put_header(struct buffer *to, unsigned id, unsigned format, size_t s
 static void put_own_attributes(struct drive_unit *drive, unsigned partition, struct buffer *to)
 {
     struct tape_cartridge_status cartridge = drive_cartridge(drive);
-    uint64_t sets_written = 0, sets_read = 0;
-    for (unsigned i = 0; i < cartridge.partitions; i++) {
-        sets_written += drive_partition(drive, i).usage.data_sets_written;
-        sets_read += drive_partition(drive, i).usage.data_sets_read;
-    }
+    uint64_t sets_written = drive_history(drive).totals.data_sets_written,
+             sets_read = drive_history(drive).totals.data_sets_read;
     drive_count(drive);
     const struct {
         unsigned id, size;

@@ -25,21 +25,6 @@ static void reset_counts(struct scsi_unit *unit)
     memcpy(drive->counts_at_reset, drive->counts, sizeof drive->counts);
 }
 
-static struct tape_usage lifetime_usage(const struct drive_unit *drive)
-{
-    struct tape_usage sum = {.loads = drive_cartridge(drive).loads};
-    for (unsigned i = 0; i < drive_cartridge(drive).partitions; i++) {
-        struct tape_usage usage = drive_partition(drive, i).usage;
-        sum.data_sets_written += usage.data_sets_written;
-        sum.data_sets_read += usage.data_sets_read;
-        sum.rewrites += usage.rewrites;
-        sum.c2_corrections += usage.c2_corrections;
-        sum.read_failures += usage.read_failures;
-        sum.write_failures += usage.write_failures;
-    }
-    return sum;
-}
-
 static void put_errors(struct log_reading *reading, uint64_t at_once, uint64_t delayed, uint64_t retries,
                        uint64_t bytes, uint64_t failures)
 {
@@ -115,7 +100,7 @@ static void put_volume_statistics(struct log_reading *reading)
 {
     const struct drive_unit *drive = drive_for(reading);
     struct tape_cartridge_status cartridge = drive_cartridge(drive);
-    struct tape_usage life = lifetime_usage(drive);
+    struct tape_counts life = drive_history(drive).totals;
     uint64_t capacity = 0, used = 0;
     for (unsigned i = 0; i < cartridge.partitions; i++) {
         capacity += drive_capacity(drive, i);
@@ -126,7 +111,7 @@ static void put_volume_statistics(struct log_reading *reading)
         uint64_t value;
     } counters[] = {
         {0x00, 1, drive->tape != NULL},
-        {0x01, 4, life.loads},
+        {0x01, 4, drive_history(drive).loads},
         {0x02, 8, life.data_sets_written},
         {0x03, 4, life.rewrites},
         {0x04, 2, life.write_failures},
@@ -183,8 +168,8 @@ static void put_alerts(struct log_reading *reading)
 
 static void put_tape_usage(struct log_reading *reading)
 {
-    struct tape_usage life = lifetime_usage(drive_for(reading));
-    log_counter(reading, 1, life.loads, 4);
+    struct tape_counts life = drive_history(drive_for(reading)).totals;
+    log_counter(reading, 1, drive_history(drive_for(reading)).loads, 4);
     log_counter(reading, 2, life.data_sets_written, 8);
     log_counter(reading, 3, life.rewrites, 4);
     log_counter(reading, 4, life.write_failures, 2);
@@ -206,7 +191,7 @@ static void put_tape_capacity(struct log_reading *reading)
 static void put_performance(struct log_reading *reading)
 {
     const struct drive_unit *drive = drive_for(reading);
-    struct tape_usage life = lifetime_usage(drive);
+    struct tape_counts life = drive_history(drive).totals;
     uint64_t allowed = life.data_sets_written * tape_type_named(drive->generation->type)->rewrite_limit;
     log_counter(reading, 1, allowed ? 1 + 254 * life.rewrites / allowed : 0, 1);
 }

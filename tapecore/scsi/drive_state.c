@@ -28,6 +28,14 @@ struct tape_encryption_status drive_encryption(const struct drive_unit *drive)
     return status;
 }
 
+struct tape_history drive_history(const struct drive_unit *drive)
+{
+    struct tape_history history = {0};
+    if (drive->tape)
+        tape_history(drive->tape, &history);
+    return history;
+}
+
 struct tape_head drive_head(const struct drive_unit *drive)
 {
     struct tape_head head = drive->head;

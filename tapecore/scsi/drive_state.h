@@ -4,6 +4,7 @@
 
 #include "tapecore/command.h"
 #include "tapecore/encryption.h"
+#include "tapecore/history.h"
 #include "tapecore/scsi/drive_unit.h"
 #include "tapecore/scsi/generations.h"
 
@@ -105,6 +106,7 @@ static inline struct drive_unit *drive_of(const struct scsi_unit *unit)
     return (struct drive_unit *)unit;
 }
 
+struct tape_history drive_history(const struct drive_unit *drive);
 struct tape_head drive_head(const struct drive_unit *drive);
 
 /* Zeros without a cartridge. */

@@ -70,6 +70,7 @@ static int pack_batch(struct stream *stream, const struct batch *batch, struct t
 {
     struct writer *writer = stream->writer;
     TRY(recording_check(stream->recording, error));
+    recording_expect(stream->recording, writer->waiting_cost);
     struct object_header header;
     for (size_t at = 0, size; at < batch->encoded.size; at += size) {
         TRY(pack_object(stream, batch->encoded.data + at, &header, error));
@@ -298,8 +299,7 @@ int writer_room_here(struct stream *stream, uint64_t wanted, uint64_t *room, str
     if (*room >= wanted || writer_at_end(stream))
         return 0;
     TRY(catalog_find(stream->recording, partition, BY_OBJECT, stream->position.object, &entry, &number, error));
-    uint64_t saved = MIN(entry.saved_ccqs / stream->code->shape.ccqs, number);
-    uint64_t kept = number - saved + (stream->position.object > 0),
+    uint64_t kept = recording_positions_of(stream->recording, number, entry.saved_ccqs) + (stream->position.object > 0),
              positions = stream->memory->partitions[partition].positions;
     *room = MAX(*room, (positions - MIN(kept, positions)) * (stream->code->shape.stream_bytes - OBJECT_HEADER_BYTES));
     return 0;

@@ -2,6 +2,7 @@
 
 #include "tapecore/base/alloc.h"
 #include "tapecore/format/directory.h"
+#include "tapecore/format/servo.h"
 #include "tapecore/format/types.h"
 
 #include <math.h>
@@ -12,6 +13,13 @@
 #define BRUSH_S 3.0
 #define BRUSH_EVERY_M 200e3
 #define BRUSH_EVERY_UNTHREADS 25
+
+/* Stepping the head to a wrap and reading one separator. */
+#define DIRECTORY_WRAP_S 0.25
+
+/* At the lowest streaming speed: the run to the system area, and each of two that measure the reels. */
+#define SYSTEM_AREA_RUN_S 4.0
+#define MEASURING_RUN_S 5.0
 
 /* How quickly the tape speed pulls the buffer back to half full. */
 #define SPEED_RESPONSE_S 2.0
@@ -96,13 +104,13 @@ void transport_reposition(struct transport *transport)
     transport_wait(transport, REPOSITION_S);
 }
 
-void transport_transfer(struct transport *transport, double stretch, double ratio)
+void transport_transfer(struct transport *transport, double stretch, uint64_t steps, double ratio)
 {
     const struct tape_type *type = transport->geometry->type;
     double host = transport->head->host_mb_per_s / ratio, half = type->buffer_mb / 2, size = data_set_mb(transport);
     if (host <= 0) {
         transport->mb_per_s = type->max_mb_per_s;
-        advance(transport, 1, stretch, transport->mb_per_s);
+        advance(transport, steps, stretch, transport->mb_per_s);
         return;
     }
     if (transport->streaming && transport->buffered_mb < size) {
@@ -117,22 +125,72 @@ void transport_transfer(struct transport *transport, double stretch, double rati
     double wanted = host + (transport->buffered_mb - half) / SPEED_RESPONSE_S;
     transport->mb_per_s = fmin(fmax(wanted, type->min_mb_per_s), type->max_mb_per_s);
     double before = transport->log->seconds;
-    advance(transport, 1, stretch, transport->mb_per_s);
+    advance(transport, steps, stretch, transport->mb_per_s);
     transport->buffered_mb =
         fmin(transport->buffered_mb - size + host * (transport->log->seconds - before), type->buffer_mb);
+}
+
+static void go_to_beginning_and_back(struct transport *transport)
+{
+    double metres = 2 * geometry_place(transport->geometry, transport->log->position).metres;
+    pull(transport, metres, metres / transport->geometry->type->search_m_per_s);
+    transport->streaming = false;
+}
+
+void transport_calibrate(struct transport *transport)
+{
+    transport->log->calibrations++;
+    go_to_beginning_and_back(transport);
+    transport_wait(transport, CALIBRATION_S);
 }
 
 void transport_rechuck(struct transport *transport)
 {
     transport->log->rechucks++;
-    transport->streaming = false;
+    go_to_beginning_and_back(transport);
     transport_brush(transport);
     transport_wait(transport, RECHUCK_S - BRUSH_S);
 }
 
-void transport_unload(struct transport *transport)
+void transport_read_directory(struct transport *transport, unsigned wraps)
 {
-    transport_seek(transport, 0);
+    if (!transport->head->coarse_directory)
+        transport_wait(transport, wraps * DIRECTORY_WRAP_S);
+}
+
+static void run_slowly_and_back(struct transport *transport, double seconds)
+{
+    const struct geometry *geometry = transport->geometry;
+    double metres = seconds * geometry->type->min_mb_per_s / data_set_mb(transport) * geometry->pitch_m;
+    pull(transport, 2 * metres, seconds + TURN_S + metres / geometry->type->search_m_per_s);
+}
+
+void transport_seek_system_area(struct transport *transport)
+{
+    run_slowly_and_back(transport, SYSTEM_AREA_RUN_S);
+}
+
+void transport_measure_reels(struct transport *transport)
+{
+    run_slowly_and_back(transport, 2 * MEASURING_RUN_S);
+}
+
+void transport_scan(struct transport *transport, uint64_t position, uint64_t count)
+{
+    transport_seek(transport, position);
+    advance(transport, count, (double)count, transport->geometry->type->max_mb_per_s);
+    transport_reposition(transport);
+}
+
+unsigned transport_follow_servo(const struct transport *transport, uint64_t position, uint32_t *lpos)
+{
+    struct tape_place place = geometry_place(transport->geometry, position);
+    return servo_follow(transport->media_id, transport->spoiled_servo_bands, place.band, place.lpos, lpos);
+}
+
+void transport_unload(struct transport *transport, uint64_t position)
+{
+    transport_seek(transport, position);
     transport_wait(transport, transport->geometry->type->unload_s);
     if (++transport->head->unthreads_since_brush >= BRUSH_EVERY_UNTHREADS)
         transport_brush(transport);

@@ -246,7 +246,7 @@ class Cartridge:
             address, each = 0, (1, 64, 64 * fan_out)[level]
             for first in range(0, data_sets, each):
                 address += page.signed()
-                page.varint(), page.varint(), "c3" in self.features and page.varint()
+                page.varint(), page.varint(), "c3" in self.features and page.signed()
                 if level:
                     beneath = self.separator(area, address, DIRECTORY_PAGE) if address else page
                     yield from walk(beneath, level - 1, min(each, data_sets - first))
@@ -259,7 +259,7 @@ class Cartridge:
         eod.blob()
         fan_out, data_sets, _, _ = (eod.varint() for _ in range(4))
         if "c3" in self.features:
-            eod.varint()
+            eod.signed()
         return walk(eod, 2, data_sets)
 
     def data_set(self, area, number, address, write_pass, form):

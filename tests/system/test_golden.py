@@ -130,8 +130,19 @@ class Golden(GoldenCase):
             self.verify_volume(name)
 
     def test_raw_tapes_with_c3_and_short_data_sets(self):
-        for name in ("c3-raw", "c3-lto9"):
+        for name in ("c3-raw", "c3-lto9", "ait1"):
             self.verify_raw(name)
+
+    def test_wear_and_history(self):
+        expected = self.unpack("worn")
+        self.assertEqual(self.read_file(0), b"worn " * 4000)
+        self.assertEqual(self.json("map", self.image)["partitions"][0]["used_positions"], expected["used_positions"])
+        self.assertEqual(self.json("dump", self.image, "--servo")["spoiled_bands"], expected["spoiled_bands"])
+        for _ in ("from the memory", "from the system log"):
+            memory = self.json("cm", self.image)
+            self.assertEqual((memory["note"], memory["totals"]["rewrites"]), (expected["note"], expected["rewrites"]))
+            self.assertIn(expected["rewrites"], [load["rewrites"] for load in memory["last_loads"]])
+            self.reelfs("damage", self.image, "--cm", "--force")
 
     def test_the_parity_of_an_earlier_release_heals(self):
         files = latest_files(self.unpack("c3"))

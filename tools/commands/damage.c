@@ -27,6 +27,8 @@ static const char *const kind_names[] = {
     [TAPE_DEAD_MEMORY] = "dead-memory",
     [TAPE_SWAPPED_MEMORY] = "swapped-memory",
     [TAPE_CLEARED_FLAG] = "cleared-flag",
+    [TAPE_SPOILED_SERVO] = "spoiled-servo",
+    [TAPE_DEGAUSSED] = "degaussed",
 };
 
 /* What a disk or a copy does to the file, where all other damage is done to the tape. */
@@ -93,6 +95,8 @@ static const struct {
     {"scratch", "across, along or along:CHANNEL", parse_scratch, TAPE_SCRATCH_ACROSS},
     {"channel", "the number of a channel, or any", parse_dead_channel, TAPE_DEAD_CHANNEL},
     {"ber", "a rate above 0 and at most 0.5, such as 1e-4", parse_rate, TAPE_BIT_ERRORS},
+    {"servo-band", "the number of a servo band, or any", parse_dead_channel, TAPE_SPOILED_SERVO},
+    {"degauss", NULL, NULL, TAPE_DEGAUSSED},
     {"clear-worm-flag", NULL, NULL, TAPE_CLEARED_FLAG},
     {"cm-from", NULL, NULL, TAPE_SWAPPED_MEMORY},
     {"cm", NULL, NULL, TAPE_DEAD_MEMORY},
@@ -173,6 +177,13 @@ static int check_damage(const struct plan *plan, const struct tape_damage *damag
 {
     struct tape_cartridge_status status, other;
     tape_cartridge_status(plan->cartridge.drive, &status);
+    if (damage->kind == TAPE_SPOILED_SERVO && tape_is_helical(status.type))
+        return FAIL(error, EINVAL, "a helical tape has no servo bands");
+    if (damage->kind == TAPE_SPOILED_SERVO)
+        return damage->channel == TAPE_ANY || damage->channel < TAPE_SERVO_BANDS
+                   ? 0
+                   : FAIL(error, EINVAL, "there is no servo band %ju; the last is %d", (uintmax_t)damage->channel,
+                          TAPE_SERVO_BANDS - 1);
     if (damage->channel != TAPE_ANY && damage->channel >= status.type->channels)
         return FAIL(error, EINVAL, "there is no channel %ju; the last is %u", (uintmax_t)damage->channel,
                     status.type->channels - 1);
@@ -231,7 +242,7 @@ static json_t *describe(const struct tape_damage *damage)
         [TAPE_BIT_ERRORS] = "bits",        [TAPE_DROP_IN] = "ccq_sets",        [TAPE_LOST_SEPARATORS] = "separators"};
     json_t *row = json_object();
     if (damage->channel != TAPE_ANY)
-        json_set_number(row, "channel", damage->channel);
+        json_set_number(row, damage->kind == TAPE_SPOILED_SERVO ? "band" : "channel", damage->channel);
     if (has_place(damage)) {
         json_set_number(row, "partition", damage->partition);
         json_set_number(row, "first_data_set", damage->data_set);
@@ -357,6 +368,8 @@ const struct command damage_command = {
             {"hole", 0, "OFFSET:SIZE", "overwrite this part of the file with zeros; OFFSET may be any"},
             {"garbage", 0, NULL, "with random bytes instead"},
             {"separators", 0, "WHICH", "lose one, all, or all of a kind: conditions, directory, eod, index, journal"},
+            {"servo-band", 0, "N|any", "spoil one of the five servo bands, 0 to 4 from the top"},
+            {"degauss", 0, NULL, "erase the whole tape, and its servo with it"},
             {"cm", 0, NULL, "kill the cartridge memory"},
             {"cm-from", 0, "OTHER", "put in the memory of another cartridge"},
             {"clear-worm-flag", 0, NULL, "clear the write-once flag in the memory"},

@@ -1,19 +1,45 @@
 #include "fs/volume/volume.h"
 #include "tapecore/base/fail.h"
+#include "tapecore/command.h"
 #include "tapecore/status.h"
 #include "tools/cli/output.h"
+#include "tools/cli/units.h"
 #include "tools/commands/commands.h"
 #include "tools/images/blank_options.h"
 
-static int partition_equally(void *context, struct tape_drive *drive, struct tape_error *error)
+struct division {
+    uint64_t sizes[TAPE_MAX_PARTITIONS]; /* all 0 for equal ones; the last may be 0 for the rest */
+    unsigned count;
+};
+
+static int divide(void *context, struct tape_drive *drive, struct tape_error *error)
 {
-    unsigned count = (unsigned)*(const uint64_t *)context;
+    struct division *division = context;
     struct tape_cartridge_status status;
     tape_cartridge_status(drive, &status);
-    uint64_t sizes[TAPE_MAX_PARTITIONS];
-    for (unsigned i = 0; i < count; i++)
-        sizes[i] = status.positions / count * status.data_set_bytes;
-    return tape_partition(drive, sizes, count, error);
+    for (unsigned i = 0; i + 1 < division->count && !division->sizes[i]; i++)
+        division->sizes[i] = status.positions / division->count * status.data_set_bytes;
+    return tape_command_partition(drive, division->sizes, division->count, &(struct tape_result){0}, error);
+}
+
+/* A bare number is a count. */
+static bool parse_division(const char *text, struct division *division)
+{
+    uint64_t count;
+    if (parse_number(text, &count)) {
+        division->count = (unsigned)count;
+        return count && count <= TAPE_MAX_PARTITIONS;
+    }
+    char *copy = xstrdup(text), *rest = copy;
+    bool valid = true;
+    for (division->count = 0; valid && rest; division->count++) {
+        const char *size = strsep(&rest, ",");
+        valid = division->count < TAPE_MAX_PARTITIONS &&
+                ((!rest && strcmp(size, "rest") == 0) ||
+                 (parse_size(size, &division->sizes[division->count]) && division->sizes[division->count]));
+    }
+    free(copy);
+    return valid;
 }
 
 static int write_volume(void *plan, struct tape_drive *drive, struct tape_error *error)
@@ -23,16 +49,16 @@ static int write_volume(void *plan, struct tape_drive *drive, struct tape_error 
 
 static int format_raw(const struct arguments *arguments, struct making *making)
 {
-    uint64_t partitions = 1;
+    const char *partitions = option_value(arguments, "partitions");
+    struct division division = {.count = 1};
     struct tape_error error;
     if (option_given(arguments, "name") || option_given(arguments, "block-size") || option_given(arguments, "rules"))
         return usage_error(arguments, "--name, --block-size and --rules are for an LTFS volume");
-    if (!option_number(arguments, "partitions", &partitions))
-        return EXIT_USAGE;
-    if (!partitions || partitions > TAPE_MAX_PARTITIONS)
-        return usage_error(arguments, "--partitions takes 1 to %d", TAPE_MAX_PARTITIONS);
-    making->fill = making->blank.type->cleaning ? NULL : partition_equally;
-    making->context = &partitions;
+    if (partitions && !parse_division(partitions, &division))
+        return usage_error(arguments, "--partitions takes 1 to %d, or as many sizes such as 1G,10G,rest, not '%s'",
+                           TAPE_MAX_PARTITIONS, partitions);
+    making->fill = making->blank.type->cleaning ? NULL : divide;
+    making->context = &division;
     return make_image(making, &error) ? complain(making->path, &error) : EXIT_SUCCESS;
 }
 
@@ -76,7 +102,7 @@ static const struct option_spec options[] = {
     {"block-size", 0, "SIZE", "of the volume's records, 4K to 8M (512K)"},
     {"rules", 0, "RULES", "which files also go to the index partition: size=1M/name=*.xml"},
     {"raw", 0, NULL, "no LTFS volume: a tape for 'reelfs mt' and 'reelfs rmt'"},
-    {"partitions", 0, "N", "with --raw: 1 to 256 of equal size"},
+    {"partitions", 0, "N|SIZES", "with --raw: 1 to 256 of equal size, or sizes such as 1G,10G,rest"},
     {0},
 };
 

@@ -43,6 +43,20 @@ static int seek_in_partition(struct tape_device *device, const struct request *r
     return device_operate(device, MTSEEK, request->count, error);
 }
 
+/* A count of 0 is the rest. */
+static int add_partition(struct tape_device *device, const struct request *request, struct tape_error *error)
+{
+    TRY(device_check_overwrite(device, error));
+    return tape_add_partition(device->cartridge.drive, (uint64_t)request->count, error);
+}
+
+static int delete_partition(struct tape_device *device, const struct request *request, struct tape_error *error)
+{
+    (void)request;
+    TRY(device_check_overwrite(device, error));
+    return tape_delete_last_partition(device->cartridge.drive, error);
+}
+
 static json_t *position_to_json(struct tape_position position)
 {
     return json_pack("{sIsI}", "partition", (json_int_t)position.partition, "block", (json_int_t)position.object);
@@ -156,6 +170,8 @@ static const struct operation operations[] = {
     {"weofi", DEVICE_WRITE, MTWEOFI, 0, 1, operate},
     {"erase", DEVICE_WRITE, MTERASE, 0, 1, operate},
     {"mkpartition", DEVICE_WRITE, MTMKPART, 1, 1, operate},
+    {"addpartition", DEVICE_WRITE, 0, 1, 1, add_partition},
+    {"delpartition", DEVICE_WRITE, 0, 0, 0, delete_partition},
     {"nop", DEVICE_LOOK, MTNOP, 0, 1, operate},
     {"lock", DEVICE_LOOK, MTLOCK, 0, 1, operate},
     {"unlock", DEVICE_LOOK, MTUNLOCK, 0, 1, operate},
@@ -184,6 +200,15 @@ static const struct operation *find_operation(const struct arguments *arguments,
     return NULL;
 }
 
+static int parse_partition_size(const struct arguments *arguments, const char *text, struct request *request)
+{
+    uint64_t bytes = 0;
+    if (strcmp(text, "rest") != 0 && (!parse_size(text, &bytes) || !bytes || bytes > INT64_MAX))
+        return usage_error(arguments, "addpartition takes a size such as 10G, or rest, not '%s'", text);
+    request->count = (int64_t)bytes;
+    return 0;
+}
+
 static int parse_numbers(const struct arguments *arguments, struct request *request)
 {
     const struct operation *operation = request->operation;
@@ -192,6 +217,8 @@ static int parse_numbers(const struct arguments *arguments, struct request *requ
         return usage_error(arguments, "%s needs a number", operation->name);
     if (numbers > operation->max_numbers)
         return usage_error(arguments, "unexpected argument '%s'", arguments->operands[2 + operation->max_numbers]);
+    if (operation->run == add_partition)
+        return parse_partition_size(arguments, arguments->operands[2], request);
     request->count = operation->run == read_file ? ALL_RECORDS : 1;
     for (int i = 0; i < numbers; i++) {
         const char *text = arguments->operands[2 + i];
@@ -253,6 +280,9 @@ const struct command mt_command = {
                "  erase                discard the partition from the position on\n"
                "  mkpartition MB       erase the tape, and give partition 1 that many megabytes; 0 for none\n"
                "                       (-- -MB gives them to partition 0)\n"
+               "  addpartition SIZE    add a last partition, from unused tape or the unwritten end of the last;\n"
+               "                       rest is all the unused tape\n"
+               "  delpartition         discard the last partition\n"
                "  write                write standard input as records, and then a filemark\n"
                "  read [N]             copy records to standard output: to the next filemark, or at most N",
     .example = "tar -cf - docs | reelfs mt raw.tape write && reelfs mt raw.tape rewind",

@@ -11,7 +11,7 @@
     {"longest-hole", 0, "SIZE", "that the parity heals, 64K to 256M (4M); the image and memory grow with it"}
 
 #define BLANK_OPTIONS \
-    {"type", 0, "TYPE", "lto1, lto2 (the default), lto5 to lto9, or cleaning"}, \
+    {"type", 0, "TYPE", "lto1, lto2 (the default), lto5 to lto9, ait1, or cleaning"}, \
     {"capacity", 0, "SIZE", "a shorter or longer tape, from 64M"}, \
     {"serial", 0, "ABC123", "six capital letters or digits"}, \
     {"cm-size", 0, "SIZE", "of the cartridge memory, 4K to 64K (32K)"}, \

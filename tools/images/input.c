@@ -87,7 +87,7 @@ bool option_generation(const struct arguments *arguments, uint64_t *generation)
 int input_open(struct input *input, const char *path, const struct key_source *key, struct volume_options options,
                struct tape_error *error)
 {
-    *input = (struct input){.tree = &input->bare};
+    *input = (struct input){.tree = &input->bare, .tolerance = options.salvage ? TAPE_SALVAGE : TAPE_STRICT};
     if (is_index_file(path)) {
         TRY(index_file_read(path, input->tree, error));
         index_file_tell_remarks(path, input->tree);
@@ -96,10 +96,9 @@ int input_open(struct input *input, const char *path, const struct key_source *k
                         (uintmax_t)input->tree->header.generation);
         return 0;
     }
-    TRY(cartridge_load_with_key(
-        &input->cartridge, path,
-        (struct tape_load_options){.read_only = true, .tolerance = options.salvage ? TAPE_SALVAGE : TAPE_STRICT}, key,
-        error));
+    TRY(cartridge_load_with_key(&input->cartridge, path,
+                                (struct tape_load_options){.read_only = true, .tolerance = input->tolerance}, key,
+                                error));
     options.read_only = true;
     options.notifier = notifier_for(path);
     options.is_live = input->cartridge.is_live;

@@ -18,6 +18,7 @@ struct input {
     struct volume *volume; /* NULL for an index file */
     struct tree *tree;
     struct tree bare;
+    enum tape_tolerance tolerance; /* of its load */
 };
 
 /* Whether the file starts as XML or gzip does, or is a pipe. */

@@ -5,6 +5,7 @@
 #include "fs/volume/room.h"
 #include "index/timestamp.h"
 #include "tapecore/base/fail.h"
+#include "tapecore/damage.h"
 #include "tapecore/memory.h"
 #include "tapecore/parity.h"
 #include "tapecore/status.h"
@@ -98,11 +99,31 @@ void put_parity(struct buffer *to, const json_t *parity)
         put_format(to, ", %ju behind", json_get_number(parity, "groups_behind"));
 }
 
+void json_set_counts(json_t *to, const struct tape_counts *counts)
+{
+#define SET_COUNT(name) json_set_number(to, #name, counts->name)
+    SET_COUNT(data_sets_written);
+    SET_COUNT(data_sets_read);
+    SET_COUNT(rewrites);
+    SET_COUNT(c2_corrections);
+    SET_COUNT(c3_corrections);
+    SET_COUNT(read_failures);
+    SET_COUNT(write_failures);
+}
+
+json_t *summarise_spoiled_servo(const struct tape_drive *drive)
+{
+    json_t *bands = json_array();
+    for (unsigned band = 0, spoiled = tape_spoiled_servo_bands(drive); spoiled >> band; band++)
+        if (spoiled >> band & 1)
+            json_array_append_new(bands, json_integer(band));
+    return bands;
+}
+
 static void add_partitions(json_t *report, const struct tape_drive *drive, const struct tape_cartridge_status *status)
 {
     json_t *list = json_array(), *usage = json_add_object(report, "usage");
-    struct tape_usage total = {0};
-    uint64_t used = 0, c3_corrections = 0;
+    uint64_t used = 0;
     for (unsigned i = 0; i < status->partitions; i++) {
         struct tape_partition_status partition;
         tape_partition_status(drive, i, &partition);
@@ -114,24 +135,13 @@ static void add_partitions(json_t *report, const struct tape_drive *drive, const
         json_set_number(facts, "filemarks", partition.filemarks);
         json_array_append_new(list, facts);
         used += tape_used_positions(drive, i);
-        total.data_sets_written += partition.usage.data_sets_written;
-        total.data_sets_read += partition.usage.data_sets_read;
-        total.rewrites += partition.usage.rewrites;
-        total.c2_corrections += partition.usage.c2_corrections;
-        c3_corrections += tape_parity_corrections(drive, i);
-        total.read_failures += partition.usage.read_failures;
-        total.write_failures += partition.usage.write_failures;
     }
     json_object_set_new(report, "partitions", list);
     json_set_number(json_object_get(report, "cartridge"), "used_bytes", used * status->data_set_bytes);
     json_set_number(usage, "loads", status->loads);
-    json_set_number(usage, "data_sets_written", total.data_sets_written);
-    json_set_number(usage, "data_sets_read", total.data_sets_read);
-    json_set_number(usage, "rewrites", total.rewrites);
-    json_set_number(usage, "c2_corrections", total.c2_corrections);
-    json_set_number(usage, "c3_corrections", c3_corrections);
-    json_set_number(usage, "read_failures", total.read_failures);
-    json_set_number(usage, "write_failures", total.write_failures);
+    struct tape_history history;
+    tape_history(drive, &history);
+    json_set_counts(usage, &history.totals);
 }
 
 static void add_cartridge(json_t *report, const struct tape_cartridge_status *status)

@@ -3,6 +3,7 @@
 #define TOOLS_IMAGES_SUMMARY_H
 
 #include "fs/volume/volume.h"
+#include "tapecore/history.h"
 #include "tools/cli/json.h"
 
 /* The whole report, as far as an index alone tells. */
@@ -17,6 +18,11 @@ void put_parity(struct buffer *to, const json_t *parity);
 /* The whole report. `volume` is NULL for a tape that has none. */
 json_t *summarise_cartridge(struct tape_drive *drive, struct volume *volume, const char *image);
 json_t *summarise_mount(struct volume *volume, const char *image, const char *mount_point);
+
+void json_set_counts(json_t *to, const struct tape_counts *counts);
+
+/* A list of the bands. */
+json_t *summarise_spoiled_servo(const struct tape_drive *drive);
 
 /* Null if nothing on the cartridge is encrypted. */
 json_t *summarise_encryption(const struct tape_drive *drive);

@@ -105,23 +105,48 @@ static void load_drifted(struct rig *rig)
     OK(rig_load(rig));
 }
 
-static void write_conditions_spare_a_drifted_drive_the_general_recovery(void **state)
+/* Too few data sets for the writer to calibrate. */
+static struct tape_log read_what_a_drifted_drive_wrote(struct rig *rig, double drift, bool with_conditions)
+{
+    start_with(rig, "lto2", (struct tape_head){.drift = drift});
+    rig_fill(rig, 4);
+    OK(rig_unload(rig));
+    rig->head = (struct tape_head){0};
+    OK(rig_load(rig));
+    if (!with_conditions)
+        OK(rig_damage(rig, (struct tape_damage){TAPE_LOST_SEPARATORS, .data_set = TAPE_ANY, .count = TAPE_ANY,
+                                                .separator = TAPE_CONDITIONS}));
+    rig_check(rig);
+    return rig_log(rig);
+}
+
+static void write_conditions_set_the_channel_once_and_spare_the_general_recovery(void **state)
+{
+    struct tape_log with = read_what_a_drifted_drive_wrote(*state, 3, true),
+                    further = read_what_a_drifted_drive_wrote(*state, 10, true),
+                    without = read_what_a_drifted_drive_wrote(*state, 3, false);
+    assert_int_equal(with.read_retries, 1);
+    assert_int_equal(with.general_recoveries + further.general_recoveries, 0);
+    assert_true(further.seconds > with.seconds + 5);
+    assert_int_equal(without.read_retries, 0);
+    assert_int_equal(without.general_recoveries, 1);
+    assert_true(without.seconds > with.seconds + 15);
+}
+
+static void no_separator_tells_a_drive_its_own_drift(void **state)
 {
     struct rig *rig = *state;
     start_with(rig, "lto2", (struct tape_head){0});
-    rig_fill(rig, 2);
-    load_drifted(rig);
-    rig_check(rig);
-    struct tape_log with = rig_log(rig);
-    assert_int_equal(with.read_retries, 2);
-    assert_int_equal(with.general_recoveries, 0);
-
-    OK(rig_damage(rig, (struct tape_damage){TAPE_LOST_SEPARATORS, .data_set = TAPE_ANY, .count = TAPE_ANY,
-                                            .separator = TAPE_CONDITIONS}));
-    rig_check(rig);
-    assert_int_equal(rig_log(rig).read_retries, 0);
-    assert_int_equal(rig_log(rig).general_recoveries, 2);
-    assert_true(rig_log(rig).seconds > with.seconds + 20);
+    rig_fill(rig, 4);
+    double seconds = 0;
+    for (unsigned drift = 3; drift <= 9; drift += 3) {
+        rig->head = (struct tape_head){.drift = drift};
+        OK(rig_load(rig));
+        rig_check(rig);
+        assert_int_equal(rig_log(rig).general_recoveries, 1);
+        assert_true(rig_log(rig).seconds > seconds + 10);
+        seconds = rig_log(rig).seconds;
+    }
 }
 
 static void prevent_read_retry_gives_up_at_once(void **state)
@@ -157,27 +182,27 @@ static void the_policy_gives_the_worked_figures_of_the_paper(void **state)
     assert_near(calibration_threshold(1, per_track, 0), 16.8, 1e-6);
     assert_near(calibration_threshold(0, per_track, 5), 19, 1e-6);
     assert_near(calibration_threshold(5, per_track, 0), 48, 1e-6);
-    assert_int_equal(calibration_decide(9, 9, 48), REMEDY_NONE);
-    assert_int_equal(calibration_decide(47, 9, 48), REMEDY_RECHUCK);
-    assert_int_equal(calibration_decide(49, 9, 48), REMEDY_CALIBRATE);
+    assert_int_equal(calibration_decide(9, 9, 48), TAPE_NO_REMEDY);
+    assert_int_equal(calibration_decide(47, 9, 48), TAPE_RECHUCK);
+    assert_int_equal(calibration_decide(49, 9, 48), TAPE_CALIBRATE);
 }
 
 static void it_takes_a_majority_of_data_sets_to_calibrate(void **state)
 {
     (void)state;
-    for (unsigned bad = 0; bad <= CALIBRATION_WINDOW; bad++) {
-        struct write_history history = {0};
-        for (unsigned i = 0; i < CALIBRATION_WINDOW; i++)
-            history_add(&history, &(struct write_outcome){.rewrites = i < bad ? 40 : 2});
+    for (unsigned bad = 0; bad <= TAPE_VOTE_WINDOW; bad++) {
+        struct tape_write_history history = {0};
+        for (unsigned i = 0; i < TAPE_VOTE_WINDOW; i++)
+            history_add(&history, &(struct tape_write_outcome){.rewrites = i < bad ? 40 : 2});
         assert_int_equal(history_vote(&history, 0, 7.8, false),
-                         bad > CALIBRATION_WINDOW / 2 ? REMEDY_CALIBRATE : REMEDY_NONE);
+                         bad > TAPE_VOTE_WINDOW / 2 ? TAPE_CALIBRATE : TAPE_NO_REMEDY);
     }
 }
 
 static struct tape_head expect_upkeep(struct rig *rig, struct tape_head head, unsigned calibrations, unsigned rechucks)
 {
     start_with(rig, "lto2", head);
-    rig_fill(rig, 2 * CALIBRATION_WINDOW + 2);
+    rig_fill(rig, 2 * TAPE_VOTE_WINDOW + 2);
     assert_int_equal(rig_log(rig).calibrations, calibrations);
     assert_int_equal(rig_log(rig).rechucks, rechucks);
     tape_get_head(rig->drive, &head);
@@ -215,6 +240,54 @@ static void stop_writes_make_only_a_fixed_threshold_calibrate(void **state)
     assert_int_equal(last_rewrites(rig), 10);
     assert_true(expect_upkeep(rig, (struct tape_head){.stop_writes = 5, .fixed_threshold = true}, 1, 0).needs_cleaning);
     assert_true(rig_alerted(rig, TAPE_ALERT_CLEAN_NOW));
+}
+
+static void a_calibration_finds_the_dead_tracks_of_both_directions(void **state)
+{
+    struct rig *rig = *state;
+    start_with(rig, "lto2", (struct tape_head){.drift = 1, .dead_tracks = {0, 4}});
+    rig_fill(rig, TAPE_VOTE_WINDOW);
+    assert_int_equal(rig_log(rig).calibrations, 1);
+    OK(rig_unload(rig));
+    assert_int_equal(rig->head.known_dead_tracks[TAPE_BACKWARD], 4);
+}
+
+static void the_vote_goes_on_from_load_to_load(void **state)
+{
+    struct rig *rig = *state;
+    struct tape_profile profile = {.head.drift = 3};
+    start_with(rig, "lto2", (struct tape_head){0});
+    for (unsigned load = 0; load < VOTE_MAJORITY; load++) {
+        assert_near(profile.head.setting, 0, 1e-6);
+        tape_set_profile(rig->drive, &profile);
+        OK(rig_write(rig, 100));
+        OK(tape_unload_profile(rig->drive, &profile, &rig->error));
+        rig->drive = NULL;
+        OK(rig_load(rig));
+    }
+    assert_near(profile.head.setting, 3, 1e-6);
+}
+
+static struct tape_log write_with_baseline(struct rig *rig, uint32_t dead_tracks, bool fixed, unsigned data_sets)
+{
+    start_with(rig, "lto8", (struct tape_head){0});
+    tape_set_profile(rig->drive, &(struct tape_profile){{.dead_tracks = {dead_tracks}, .fixed_threshold = fixed},
+                                                        .baseline_rewrites = 1.44});
+    while (data_sets--) {
+        OK(rig_write(rig, 1));
+        OK(rig_sync(rig));
+    }
+    return rig_log(rig);
+}
+
+static void one_dead_track_on_the_papers_baseline_makes_only_a_fixed_threshold_calibrate(void **state)
+{
+    assert_near((double)write_with_baseline(*state, 0, true, 12).rewrites / 12, 1.44, 0.3);
+    assert_int_equal(rig_log(*state).calibrations, 0);
+    struct tape_log adaptive = write_with_baseline(*state, 1, false, 12);
+    assert_near((double)adaptive.rewrites / 12, 9.24, 0.4);
+    assert_int_equal(adaptive.calibrations, 0);
+    assert_int_equal(write_with_baseline(*state, 1, true, 20).calibrations, 1);
 }
 
 static void the_brush_runs_every_25_unloads(void **state)
@@ -266,7 +339,8 @@ int main(void)
         RIG_TEST(a_drive_fails_after_the_bytes_that_it_was_given),
         RIG_TEST(prevent_write_retry_forbids_a_rewrite),
         RIG_TEST(noise_is_rewritten_the_same_way_for_the_same_seed),
-        RIG_TEST(write_conditions_spare_a_drifted_drive_the_general_recovery),
+        RIG_TEST(write_conditions_set_the_channel_once_and_spare_the_general_recovery),
+        RIG_TEST(no_separator_tells_a_drive_its_own_drift),
         RIG_TEST(prevent_read_retry_gives_up_at_once),
         RIG_TEST(a_drive_that_cannot_read_a_data_set_does_not_overwrite_the_record_that_ends_in_it),
         cmocka_unit_test(the_policy_gives_the_worked_figures_of_the_paper),
@@ -275,6 +349,9 @@ int main(void)
         RIG_TEST(a_rechuck_clears_debris),
         RIG_TEST(a_dead_track_costs_one_rechuck_and_is_then_known),
         RIG_TEST(stop_writes_make_only_a_fixed_threshold_calibrate),
+        RIG_TEST(a_calibration_finds_the_dead_tracks_of_both_directions),
+        RIG_TEST(the_vote_goes_on_from_load_to_load),
+        RIG_TEST(one_dead_track_on_the_papers_baseline_makes_only_a_fixed_threshold_calibrate),
         RIG_TEST(the_brush_runs_every_25_unloads),
         RIG_TEST(a_cleaning_cartridge_is_spared_when_it_can_be_and_lasts_50_times),
     };

@@ -52,7 +52,7 @@ static void partition_cells_grow_from_the_top_and_others_from_the_bottom(void **
     assert_int_equal(layout.cell_count, 4);
     assert_int_equal(layout.cells[0].offset, layout.pool_offset);
     assert_int_equal(layout.cells[0].next, layout.pool_offset + 64);
-    assert_int_equal(layout.pool_top, layout.pool_offset + 128);
+    assert_int_equal(layout.pool_top, layout.pool_offset + 128 + 224); /* the history follows them */
     assert_int_equal(layout.cells[3].previous, TAPE_DEFAULT_MEMORY - 32);
     assert_int_equal(layout.pool_bottom, TAPE_DEFAULT_MEMORY - 96);
     assert_int_equal(layout.pool_bottom - layout.pool_top, rig_status(rig).memory_free_bytes);

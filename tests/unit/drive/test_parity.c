@@ -240,7 +240,7 @@ static void a_short_data_set_outlasts_a_dead_channel_and_is_found_without_its_se
 {
     struct rig *rig = *state;
     for (size_t i = 0; tape_type_at(i); i++) {
-        if (tape_type_at(i)->cleaning)
+        if (tape_type_at(i)->cleaning || tape_is_helical(tape_type_at(i))) /* which has but two channels */
             continue;
         start(rig, tape_type_at(i)->name, TAPE_DEFAULT_PARITY, 0);
         for (size_t size = 1; size < 400 * KIB; size = size * 4 + 3) {

@@ -73,7 +73,7 @@ static void stream_from_host(struct run_of_tape *run, double host_mb_per_s)
                                 .head = {.host_mb_per_s = host_mb_per_s},
                                 .transport = {.geometry = &run->geometry, .head = &run->head, .log = &run->log}};
     for (unsigned i = 0; i < 2476; i++)
-        transport_transfer(&run->transport, 1, 1);
+        transport_transfer(&run->transport, 1, 1, 1);
 }
 
 static void the_tape_matches_its_speed_to_the_host_around_a_half_full_buffer(void **state)

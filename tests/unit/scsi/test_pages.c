@@ -15,7 +15,7 @@ static void each_generation_answers_as_its_drive(void **state)
     };
     size_t data_types = 0;
     for (size_t i = 0; tape_type_at(i); i++)
-        data_types += !tape_type_at(i)->cleaning;
+        data_types += !tape_type_at(i)->cleaning && !tape_is_helical(tape_type_at(i));
     assert_int_equal(COUNT_OF(drives), data_types);
     for (size_t i = 0; i < COUNT_OF(drives); i++) {
         struct host *host = host_start(state, drives[i].type, 0);

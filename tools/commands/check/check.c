@@ -101,6 +101,9 @@ static void judge_health(struct check *check, const struct tape_health *health)
     for (size_t i = 0; i < COUNT_OF(faults); i++)
         if (faults[i].found)
             add_problem(check, true, faults[i].text);
+    json_object_set_new(tape, "spoiled_servo_bands", summarise_spoiled_servo(check->cartridge.drive));
+    if (json_array_size(json_object_get(tape, "spoiled_servo_bands")))
+        add_problem(check, false, "part of the servo is spoiled; 'reelfs copy --salvage' reads the tape without it");
     if (check->status.invalid)
         add_problem(check, false, "the write-once cartridge fails its validity test");
 }

@@ -5,6 +5,7 @@
 #include "tools/cli/report.h"
 #include "tools/commands/cm/attributes.h"
 #include "tools/images/cartridge.h"
+#include "tools/images/summary.h"
 
 const char *const partition_flag_names[8] = {
     "prevent-write", "prevent-read", "prevent-write-retry", "prevent-read-retry", NULL, NULL, "write-failed", "opened"};
@@ -102,7 +103,40 @@ static void add_partition(const struct tape_drive *drive, unsigned partition, js
     json_set_number(usage, "write_failures", status.usage.write_failures);
 }
 
-json_t *memory_report(const struct tape_drive *drive)
+static void add_manufacture(json_t *report, const struct tape_history *history)
+{
+    json_t *section = json_add_object(report, "manufacture");
+    char date[32];
+    struct tm parts;
+    bool is_known = history->made_at && gmtime_r(&(time_t){(time_t)history->made_at}, &parts) &&
+                    strftime(date, sizeof date, "%Y-%m-%d", &parts);
+    json_set_text(section, "manufacturer", "REELFS");
+    json_set_text(section, "date", is_known ? date : NULL);
+}
+
+static void add_history(json_t *report, struct tape_drive *drive)
+{
+    struct tape_history history;
+    tape_history(drive, &history);
+    add_manufacture(report, &history);
+    json_set_counts(json_add_object(report, "totals"), &history.totals);
+    json_t *loads = json_add_list(report, "last_loads");
+    for (size_t i = 0; i < TAPE_RECENT_LOADS && history.recent[i].number; i++) {
+        json_t *row = json_add_row(loads);
+        json_set_number(row, "load", history.recent[i].number);
+        json_set_identifier(row, "drive", history.recent[i].drive_serial);
+        json_set_counts(row, &history.recent[i].counts);
+    }
+    if (tape_logged_history(drive, &history, &(struct tape_error){0})) {
+        json_set_text(report, "system_log", NULL);
+        return;
+    }
+    json_t *log = json_add_object(report, "system_log");
+    json_set_number(log, "loads", history.loads);
+    json_set_counts(log, &history.totals);
+}
+
+json_t *memory_report(struct tape_drive *drive)
 {
     static const char *const states[] = {[TAPE_MEMORY_GOOD] = "good",
                                          [TAPE_MEMORY_STALE] = "stale",
@@ -124,6 +158,7 @@ json_t *memory_report(const struct tape_drive *drive)
     json_t *partitions = json_add_list(report, "partitions"), *usage = json_add_list(report, "usage");
     for (unsigned i = 0; i < status.partitions; i++)
         add_partition(drive, i, json_add_row(partitions), json_add_row(usage));
+    add_history(report, drive);
     json_t *attributes = json_add_list(report, "attributes");
     struct tape_cell cell;
     for (size_t i = 0; tape_cell_at(drive, i, &cell); i++)

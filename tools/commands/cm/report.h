@@ -13,6 +13,6 @@ enum note_id {
 /* By bit of enum tape_partition_flag; NULL for a bit that means nothing. */
 extern const char *const partition_flag_names[8];
 
-json_t *memory_report(const struct tape_drive *drive);
+json_t *memory_report(struct tape_drive *drive);
 
 #endif

@@ -24,6 +24,7 @@ static const struct {
 struct grid {
     struct tape_ccq *ccqs;
     unsigned channels, sets, first_rewrite;
+    unsigned sets_in_frame; /* 0 unless the scan is helical */
     bool colour;
 };
 
@@ -47,7 +48,10 @@ static void print_sets(const struct grid *grid, const char *title, unsigned firs
         unsigned count = MIN(end - first, SETS_PER_LINE);
         printf("\n%s %u-%u:\n", title, first, first + count - 1);
         for (unsigned channel = 0; channel < grid->channels; channel++) {
-            printf("  channel %2u", channel);
+            if (grid->sets_in_frame)
+                printf("  %s", channel ? "-azimuth" : "+azimuth");
+            else
+                printf("  channel %2u", channel);
             for (unsigned i = 0; i < count; i++) {
                 if (i % SETS_PER_GROUP == 0)
                     putchar(' ');
@@ -60,7 +64,13 @@ static void print_sets(const struct grid *grid, const char *title, unsigned firs
 
 static void print_grid(const struct grid *grid)
 {
-    print_sets(grid, "CCQ sets", 0, grid->first_rewrite);
+    for (unsigned first = 0, step = grid->sets_in_frame; step && first < grid->first_rewrite; first += step) {
+        char title[32];
+        snprintf(title, sizeof title, "frame %u, CCQ sets", first / step);
+        print_sets(grid, title, first, MIN(first + step, grid->first_rewrite));
+    }
+    if (!grid->sets_in_frame)
+        print_sets(grid, "CCQ sets", 0, grid->first_rewrite);
     print_sets(grid, "rewritten CCQ sets", grid->first_rewrite, grid->sets);
     printf("\nlegend:");
     for (size_t state = ABSENT; state-- > 0;) {
@@ -111,6 +121,9 @@ static json_t *describe_place(const struct dump *dump, const struct tape_data_se
     json_t *report = json_object();
     json_set_number(report, "partition", dump->partition);
     json_set_number(report, "number", data_set->number);
+    if (tape_is_helical(dump->status.type))
+        json_object_update_new(report, json_pack("{sssisi}", "scan", "helical", "frames", TAPE_FRAMES_IN_GROUP,
+                                                 "tracks_in_frame", (int)dump->status.type->channels));
     json_set_number(report, "band", place.band);
     json_set_number(report, "wrap", place.wrap);
     json_set_text(report, "direction", place.backward ? "backward" : "forward");
@@ -118,7 +131,7 @@ static json_t *describe_place(const struct dump *dump, const struct tape_data_se
     json_set_number(report, "lpos", place.lpos);
     json_set_number(report, "image_offset", data_set->image_offset);
     json_set_number(report, "image_bytes", data_set->image_bytes);
-    json_object_set_new(report, "group", group_at(dump->drive, data_set->image_offset));
+    json_object_set_new(report, "c3_group", group_at(dump->drive, data_set->image_offset));
     json_set_number(report, "ccq_sets", data_set->ccq_sets);
     json_set_number(report, "rewrites", data_set->rewrites);
     return report;
@@ -156,6 +169,10 @@ int dump_data_set(const struct dump *dump)
                         .sets = data_set.ccq_sets,
                         .first_rewrite = data_set.ccq_sets - data_set.rewrites,
                         .colour = use_colour()};
+    const struct tape_type *type = dump->status.type;
+    if (tape_is_helical(type))
+        grid.sets_in_frame =
+            type->sub_data_sets * type->c2_length / type->rows_per_ccq / type->channels / TAPE_FRAMES_IN_GROUP;
     grid.ccqs = xcalloc((size_t)grid.sets * grid.channels + 1, sizeof *grid.ccqs);
     int status = tape_decode(dump->drive, dump->partition, dump->number, &decoding, grid.ccqs, dump->error);
     if (!status) {

@@ -97,12 +97,16 @@ static int dump_separators(const struct dump *dump)
 
 static int dump_servo(const struct dump *dump)
 {
+    if (tape_is_helical(dump->status.type))
+        return FAIL(dump->error, ENODATA, "a helical tape has no servo bands; each track guides the head itself");
     if (tape_servo_word(dump->drive, (uint32_t)dump->number).lpos != dump->number)
         return FAIL(dump->error, EINVAL, "LPOS %ju is more than a servo word can hold", (uintmax_t)dump->number);
     json_t *report = json_object();
     json_set_identifier(report, "media_id", dump->status.media_id);
+    json_t *spoiled = summarise_spoiled_servo(dump->drive);
+    json_object_set_new(report, "spoiled_bands", spoiled);
     json_t *words = json_add_list(report, "words");
-    for (uint32_t i = 0; i < SERVO_WORDS; i++) {
+    for (uint32_t i = 0; json_array_size(spoiled) < TAPE_SERVO_BANDS && i < SERVO_WORDS; i++) {
         struct tape_servo_word word = tape_servo_word(dump->drive, (uint32_t)dump->number + i);
         char bits[SERVO_BITS + 1] = {0};
         for (unsigned bit = 0; bit < SERVO_BITS; bit++)

@@ -53,7 +53,7 @@ int pieces_read(const struct pieces *pieces, const struct input *input, struct t
     struct tape_log before, after;
     /* The input's own load has judged the cartridge, and said what there is to say. */
     TRY(tape_load(input->cartridge.storage,
-                  &(struct tape_load_options){.read_only = true, .tolerance = TAPE_SALVAGE, .head = head},
+                  &(struct tape_load_options){.read_only = true, .tolerance = input->tolerance, .head = head},
                   &layout.drive, error));
     tape_log(layout.drive, &before);
     struct progress progress = progress_start(visitor->verb, pieces->bytes);

@@ -35,7 +35,7 @@ static json_t *span_to_json(const struct map *map, const struct map_span *span)
 
 static void print_json(const struct map *map)
 {
-    json_t *report = json_pack("{sssisisfsb}", "type", map->cartridge.type->name, "bands", MAP_BANDS, "wraps",
+    json_t *report = json_pack("{sssisisfsb}", "type", map->cartridge.type->name, "bands", map_bands(map), "wraps",
                                map->cartridge.type->wraps, "length_m", (double)map->cartridge.length_um / 1e6,
                                "scanned", map->scanned);
     json_set_number(report, "positions", map->cartridge.positions);
@@ -52,6 +52,12 @@ static void print_json(const struct map *map)
         json_set_number(row, "data_sets", partition->status.data_sets);
         json_set_number(row, "blocks", partition->status.objects);
     }
+    json_set_text(report, "scan", tape_is_helical(map->cartridge.type) ? "helical" : "serpentine");
+    json_t *regions = json_add_list(report, "regions");
+    for (const struct map_region *region = map->regions; region < map->regions + MAP_REGIONS; region++)
+        json_array_append_new(regions,
+                              json_pack("{sIsIsI}", "data_sets", (json_int_t)region->data_sets, "rewrites",
+                                        (json_int_t)region->rewrites, "stop_writes", (json_int_t)region->stop_writes));
     json_t *marks = json_add_list(report, "marks");
     for (size_t i = 0; i < map->marks.count; i++)
         json_array_append_new(marks, span_to_json(map, &map->marks.spans[i]));

@@ -29,7 +29,7 @@ enum map_kind {
 };
 
 #define FIRST_MARK MAP_REWRITTEN
-#define MAP_BANDS 4U
+#define MAP_REGIONS 80
 
 struct map_look {
     const char *key, *title;
@@ -63,6 +63,11 @@ struct map_partition {
     const char *role; /* "index", "data" or NULL */
 };
 
+/* One of the equal lengths of tape for which a drive keeps statistics. */
+struct map_region {
+    uint64_t data_sets, rewrites, stop_writes;
+};
+
 struct map {
     struct tape_drive *drive;
     struct tape_cartridge_status cartridge;
@@ -70,9 +75,10 @@ struct map {
     struct map_partition *partitions;
     struct file_list file_list;
     struct map_layer contents, marks;
-    double totals[MAP_KINDS]; /* in positions; for a mark, in data sets */
-    uint64_t written;         /* positions */
-    bool scanned;             /* for damage */
+    struct map_region regions[MAP_REGIONS], worst_region; /* the latter has the most of each */
+    double totals[MAP_KINDS];                             /* in positions; for a mark, in data sets */
+    uint64_t written;                                     /* positions */
+    bool scanned;                                         /* for damage */
 };
 
 /* The input's volume may be NULL. Free the map whatever the result. */
@@ -99,6 +105,12 @@ struct map_cell {
 struct map_cell map_sample(const struct map_layer *layer, struct map_row row, unsigned cell, unsigned cells);
 
 bool map_is_blank(const struct map_layer *layer, struct map_row row);
+
+/* One for a helical tape. */
+static inline unsigned map_bands(const struct map *map)
+{
+    return tape_is_helical(map->cartridge.type) ? 1 : 4;
+}
 
 /* Phrases for both pictures. Those that take a buffer append to it. */
 void map_put_title(struct buffer *to, const struct map *map);

@@ -156,6 +156,24 @@ static void mark_data_set(void *context, unsigned partition, uint64_t number, co
     progress_add(&survey->progress, (uint64_t)((place[1] - place[0]) * (double)map->cartridge.data_set_bytes));
 }
 
+/* Only its write conditions tell a data set's stop-writes, and each of those causes rewrites. */
+static int count_in_region(struct map *map, unsigned partition, const struct tape_data_set *data_set,
+                           struct tape_error *error)
+{
+    double along = tape_place_of(map->drive, data_set->position).metres * 1e6 / (double)map->cartridge.length_um;
+    struct map_region *region = &map->regions[MIN((size_t)(along * MAP_REGIONS), MAP_REGIONS - 1)];
+    struct tape_separator behind = {0};
+    uint64_t end = data_set->address + data_set->image_bytes;
+    if (data_set->rewrites)
+        TRY(only_host_failure(tape_next_separator(map->drive, partition, end, &behind, error)));
+    region->data_sets++;
+    region->rewrites += data_set->rewrites;
+    region->stop_writes += behind.address == end ? behind.conditions.stop_writes : 0;
+    map->worst_region.rewrites = MAX(map->worst_region.rewrites, region->rewrites);
+    map->worst_region.stop_writes = MAX(map->worst_region.stop_writes, region->stop_writes);
+    return 0;
+}
+
 /* It loads the whole tape directory, so a failure of the host shows here and in no later look at that. */
 static int find_places(struct map *map, unsigned partition, struct tape_error *error)
 {
@@ -166,6 +184,8 @@ static int find_places(struct map *map, unsigned partition, struct tape_error *e
         struct tape_data_set next = {.position = number < count ? MIN(position + 1, end) : end};
         if (number < count)
             TRY(only_host_failure(tape_data_set(map->drive, partition, number, &next, error)));
+        if (number < count)
+            TRY(count_in_region(map, partition, &next, error));
         if (number < count && (!number || next.position <= position))
             continue;
         for (uint64_t i = first; i <= number; i++)

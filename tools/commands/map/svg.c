@@ -125,16 +125,16 @@ static void draw_partition_names(struct picture *picture, unsigned wrap, unsigne
 static void draw_band(struct picture *picture, unsigned band, unsigned *free_from)
 {
     const struct map *map = picture->map;
-    unsigned wraps = map->cartridge.type->wraps, per_band = wraps / MAP_BANDS;
+    unsigned wraps = map->cartridge.type->wraps, per_band = wraps / map_bands(map);
     /* The first wrap of a band runs forward, and the last backward. A band with nothing in it is drawn flatter. */
     struct map_row whole = {map_wrap(map, band * per_band).from, map_wrap(map, (band + 1) * per_band - 1).from};
     unsigned height = map_is_blank(&map->contents, whole) ? TAPE_HEIGHT / 2 : TAPE_HEIGHT,
-             pitch = MAX(height / wraps, 3);
+             pitch = wraps == 1 ? STRIP_HEIGHT : MAX(height / wraps, 3);
     struct short_text name;
     snprintf(name.text, sizeof name.text, "band %u", band);
-    draw_text(picture, LEFT - 16, picture->y + per_band * pitch / 2 - 2, "end", name.text);
+    draw_text(picture, LEFT - 16, picture->y + per_band * pitch / 2 - 2, "end", wraps == 1 ? "helical" : name.text);
     snprintf(name.text, sizeof name.text, "%u-%u", band * per_band, (band + 1) * per_band - 1);
-    draw_text(picture, LEFT - 16, picture->y + per_band * pitch / 2 + 13, "end faint", name.text);
+    draw_text(picture, LEFT - 16, picture->y + per_band * pitch / 2 + 13, "end faint", wraps == 1 ? "scan" : name.text);
     for (unsigned wrap = band * per_band; wrap < (band + 1) * per_band; wrap++, picture->y += pitch) {
         struct map_row row = map_wrap(map, wrap);
         draw_blank_wrap(picture, row, picture->y, pitch - 1);
@@ -149,7 +149,7 @@ static void draw_band(struct picture *picture, unsigned band, unsigned *free_fro
 static void draw_tape(struct picture *picture)
 {
     unsigned free_from = 0;
-    draw_text(picture, LEFT - 16, picture->y, "end faint", "wraps");
+    draw_text(picture, LEFT - 16, picture->y, "end faint", map_bands(picture->map) > 1 ? "wraps" : "");
     for (unsigned quarter = 0; quarter <= 4; quarter++) {
         double metres = (double)picture->map->cartridge.length_um / 1e6 * quarter / 4;
         draw_text(picture, LEFT + ROW_WIDTH * quarter / 4, picture->y,
@@ -159,8 +159,29 @@ static void draw_tape(struct picture *picture)
                   quarter ? map_show_length(metres).text : "beginning of tape");
     }
     picture->y += 8;
-    for (unsigned band = 0; band < MAP_BANDS; band++)
+    for (unsigned band = 0; band < map_bands(picture->map); band++)
         draw_band(picture, band, &free_from);
+}
+
+/* A bar for each region, under its place on the tape. */
+static void draw_regions(struct picture *picture, bool stop_writes)
+{
+    const struct map *map = picture->map;
+    uint64_t most = stop_writes ? map->worst_region.stop_writes : map->worst_region.rewrites;
+    if (!most)
+        return;
+    struct short_text name;
+    snprintf(name.text, sizeof name.text, "%s, up to %ju", stop_writes ? "stop-writes" : "rewrites", (uintmax_t)most);
+    draw_text(picture, LEFT, picture->y + 8, "faint", name.text);
+    picture->y += 14 + STRIP_HEIGHT;
+    for (unsigned i = 0; i < MAP_REGIONS; i++) {
+        unsigned height = (unsigned)DIVIDE_UP(
+            STRIP_HEIGHT * (stop_writes ? map->regions[i].stop_writes : map->regions[i].rewrites), most);
+        if (height)
+            draw_box(picture, LEFT + ROW_WIDTH * i / MAP_REGIONS, picture->y - height, ROW_WIDTH / MAP_REGIONS - 1,
+                     height, map_looks[MAP_REWRITTEN].rgb[0]);
+    }
+    picture->y += BAND_GAP;
 }
 
 static void put_span_name(struct buffer *to, const struct map *map, const struct map_span *span)
@@ -245,6 +266,8 @@ void map_put_svg(struct buffer *to, const struct map *map)
     }
     buffer_free(&title);
     draw_tape(&picture);
+    draw_regions(&picture, false);
+    draw_regions(&picture, true);
     for (unsigned i = 0; i < map->cartridge.partitions; i++)
         if (map->partitions[i].status.data_sets)
             draw_strip(&picture, i);

@@ -46,7 +46,7 @@ static struct short_text partitions_of(const struct map *map, unsigned wrap)
 /* Blank wraps of one band and partition share a line. */
 static unsigned last_of_line(const struct map *map, unsigned wrap)
 {
-    unsigned last = wrap, per_band = map->cartridge.type->wraps / MAP_BANDS;
+    unsigned last = wrap, per_band = map->cartridge.type->wraps / map_bands(map);
     while (map_is_blank(&map->contents, map_wrap(map, last)) && (last + 1) % per_band &&
            map_is_blank(&map->contents, map_wrap(map, last + 1)) &&
            strcmp(partitions_of(map, wrap).text, partitions_of(map, last + 1).text) == 0)
@@ -56,15 +56,19 @@ static unsigned last_of_line(const struct map *map, unsigned wrap)
 
 static void print_wraps(const struct map *map, struct pen *pen)
 {
-    unsigned wraps = map->cartridge.type->wraps, per_band = wraps / MAP_BANDS;
-    printf("\n%-*s0 m%*s\n", NAME_COLUMNS, "band    wrap part", (int)WRAP_CELLS - 3,
+    unsigned wraps = map->cartridge.type->wraps, per_band = wraps / map_bands(map);
+    printf("\n%-*s0 m%*s\n", NAME_COLUMNS,
+           tape_is_helical(map->cartridge.type) ? "             part" : "band    wrap part", (int)WRAP_CELLS - 3,
            map_show_length((double)map->cartridge.length_um / 1e6).text);
     for (unsigned wrap = 0, last; wrap < wraps; wrap = last + 1) {
         last = last_of_line(map, wrap);
         struct short_text numbers;
         snprintf(numbers.text, sizeof numbers.text, last > wrap ? "%u-%u" : "%u", wrap, last);
-        printf(wrap % per_band ? "    " : "%4u", wrap / per_band);
-        printf(" %7s %-5s %s ", numbers.text, partitions_of(map, wrap).text, last > wrap ? " " : wrap % 2 ? "<" : ">");
+        printf(wrap % per_band || wraps == 1 ? "    " : "%4u", wrap / per_band);
+        printf(" %7s %-5s %s ", wraps == 1 ? "" : numbers.text, partitions_of(map, wrap).text,
+               last > wrap ? " "
+               : wrap % 2  ? "<"
+                           : ">");
         for (unsigned i = 0; i < WRAP_CELLS; i++) {
             struct map_cell mark = map_sample(&map->marks, map_wrap(map, wrap), i, WRAP_CELLS);
             print_cell(pen, mark.kind ? mark : map_sample(&map->contents, map_wrap(map, wrap), i, WRAP_CELLS));
@@ -91,6 +95,21 @@ static void print_strip(const struct map_layer *layer, struct map_row row, struc
         print_cell(pen, cell);
     }
     set_background(pen, 0);
+    putchar('\n');
+}
+
+/* A digit for each region, in ninths of the worst. */
+static void print_regions(const struct map *map, bool stop_writes)
+{
+    uint64_t most = stop_writes ? map->worst_region.stop_writes : map->worst_region.rewrites;
+    if (!most)
+        return;
+    printf("\n%s in %d regions along the tape; 9 is %ju\n", stop_writes ? "Stop-writes" : "Rewrites", MAP_REGIONS,
+           (uintmax_t)most);
+    for (const struct map_region *region = map->regions; region < map->regions + MAP_REGIONS; region++)
+        putchar(region->data_sets
+                    ? '0' + (int)DIVIDE_UP(9 * (stop_writes ? region->stop_writes : region->rewrites), most)
+                    : '.');
     putchar('\n');
 }
 
@@ -133,6 +152,8 @@ void map_print(const struct map *map, bool colour)
         print_strip(&map->contents, map_written_part(&map->partitions[i]), &pen);
         print_strip(&map->marks, map_written_part(&map->partitions[i]), &pen);
     }
+    print_regions(map, false);
+    print_regions(map, true);
     print_legend(map, &pen);
     buffer_free(&line);
 }

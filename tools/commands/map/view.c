@@ -102,9 +102,13 @@ void map_put_title(struct buffer *to, const struct map *map)
 {
     const struct tape_cartridge_status *cartridge = &map->cartridge;
     put_escaped(to, cartridge->serial, strlen(cartridge->serial));
-    put_format(to, ": %s, %u wraps of %s, %s of %s written", cartridge->type->name, cartridge->type->wraps,
-               map_show_length((double)cartridge->length_um / 1e6).text, show_positions(map, map->written).text,
-               show_positions(map, cartridge->positions).text);
+    put_format(to, ": %s, ", cartridge->type->name);
+    if (tape_is_helical(cartridge->type))
+        put_text(to, "helical scan in one pass");
+    else
+        put_format(to, "%u wraps", cartridge->type->wraps);
+    put_format(to, " of %s, %s of %s written", map_show_length((double)cartridge->length_um / 1e6).text,
+               show_positions(map, map->written).text, show_positions(map, cartridge->positions).text);
 }
 
 void map_put_caption(struct buffer *to, const struct map *map, const struct map_partition *partition)
@@ -114,10 +118,14 @@ void map_put_caption(struct buffer *to, const struct map *map, const struct map_
     put_format(to, "Partition %s", partition->name);
     if (partition->role)
         put_format(to, " (%s)", partition->role);
-    put_format(to, ", the written part: %s of %s, %s from wrap %u", show_positions(map, partition->used).text,
+    put_format(to, ", the written part: %s of %s, %s", show_positions(map, partition->used).text,
                show_positions(map, status->positions).text,
-               map_show_length(path_m * (double)partition->used / (double)map->cartridge.positions).text,
-               tape_place_of(map->drive, status->first_position).wrap);
+               map_show_length(path_m * (double)partition->used / (double)map->cartridge.positions).text);
+    struct tape_place start = tape_place_of(map->drive, status->first_position);
+    if (tape_is_helical(map->cartridge.type))
+        put_format(to, " from %s", map_show_length(start.metres).text);
+    else
+        put_format(to, " from wrap %u", start.wrap);
 }
 
 void map_put_parity(struct buffer *to, const struct map *map)
