@@ -25,7 +25,8 @@ class Memory(RawCase):
         cells = report["cells"]
         self.assertEqual([cell["kind"] for cell in cells], ["partition", "partition", "note", "attribute", "volume-map"])
         self.assertEqual([cell["next"] for cell in cells[2:]], [cell["offset"] for cell in cells[3:]] + [0])
-        self.assertEqual(report["pool"]["offset"] + sum(cell["size"] for cell in cells) + report["pool"]["free_bytes"], 4096)
+        self.assertEqual(sum(report["pool"][part] for part in ("offset", "history_bytes", "free_bytes"))
+                         + sum(cell["size"] for cell in cells), 4096)
         self.assertEqual([usage["sets_written"] for usage in report["usage"]], [1, 0])
         self.assertRegex(self.cm(), r"0x0806 +barcode +ascii +ABC123L2\n")
         self.assertEqual(self.image.read_bytes(), before)

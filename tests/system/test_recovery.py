@@ -197,8 +197,8 @@ class HostFailure(VolumeCase):
                     self.assertNotRegex(done.stdout + done.stderr, "damaged in|is damaged|is lost|Lost|unreadable")
                     if done.returncode:
                         self.assertIn("host's disk", done.stderr)
-                    else:
-                        self.assertEqual(done.stdout, usual.stdout)
+                    else:  # Healing takes emulated time.
+                        self.assertEqual(done.stdout.split("Emulated")[0], usual.stdout.split("Emulated")[0])
 
 
 class HostFailureThatC3MayHeal(HostFailure):

@@ -38,8 +38,8 @@ class Rewrites(WearCase):
         self.write(noise(700 * KIB), "--drive", self.drive)
         regions = self.json("map", self.image)["regions"]
         self.assertEqual((len(regions), [(region["rewrites"], region["stop_writes"]) for region in regions[:5]]),
-                         (80, [(0, 0), (0, 0), (6, 3), (6, 3), (0, 0)]))
-        self.assertRegex(self.reelfs("map", self.image).stdout, r"Stop-writes in 80 regions along the tape; 9 is 3\n0099\.{76}\n")
+                         (80, [(0, 0), (6, 3), (6, 3), (0, 0), (0, 0)]))
+        self.assertRegex(self.reelfs("map", self.image).stdout, r"Stop-writes in 80 regions along the tape; 9 is 3\n099\.{77}\n")
         self.assertIn("rewrites, up to 6", self.reelfs("map", self.image, "--svg", "-").stdout)
 
 
