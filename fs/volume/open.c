@@ -351,8 +351,9 @@ struct volume *volume_create_empty(struct tape_drive *drive, const struct volume
     volume->default_owner = getuid();
     volume->default_group = getgid();
     compact_attach(volume);
-    if (!options->read_only)
-        tape_set_padding(drive, false);
+    if (options->read_only)
+        return volume;
+    tape_set_padding(drive, false);
     /* Until the room that an index needs is known, rewrites may take none. */
     for (unsigned partition = 0; partition < ROLES; partition++)
         tape_keep_room(drive, partition, UINT64_MAX);
