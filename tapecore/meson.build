@@ -31,7 +31,7 @@ tapecore_sources = files(
 
   'drive/cells.c', 'drive/commands.c', 'drive/commit.c', 'drive/create.c', 'drive/damage.c', 'drive/encryption.c',
   'drive/host_data.c', 'drive/inspect.c', 'drive/load.c', 'drive/partition.c', 'drive/state.c', 'drive/status.c',
-  'drive/history.c', 'drive/validity.c', 'drive/verify.c',
+  'drive/contactless.c', 'drive/history.c', 'drive/validity.c', 'drive/verify.c',
 )
 
 # Only these files get instructions beyond the baseline, and codec/kernels.c asks the processor before it uses them.
@@ -57,7 +57,7 @@ if get_option('library') and not get_option('fuzz')
   libtapecore = shared_library('tapecore', link_whole: tapecore_static, dependencies: tapecore_dependencies,
     version: '1.0.0', install: true)
   install_headers('cartridge.h', 'command.h', 'damage.h', 'drive.h', 'encryption.h', 'error.h', 'head.h', 'inspect.h',
-    'history.h', 'memory.h', 'parity.h', 'status.h', 'storage.h', subdir: 'tapecore')
+    'contactless.h', 'history.h', 'memory.h', 'parity.h', 'status.h', 'storage.h', subdir: 'tapecore')
   import('pkgconfig').generate(name: 'tapecore', description: 'An emulated tape drive and cartridge',
     libraries: ['-L${libdir}', '-ltapecore'], install_dir: get_option('libdir') / 'pkgconfig')
 endif

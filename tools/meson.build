@@ -9,7 +9,7 @@ tools_sources = files(
   'images/draft.c', 'images/stop_signals.c',
 
   'device/drive_file.c', 'device/head_keys.c', 'device/kept_position.c', 'device/operations.c',
-  'device/served_drive.c', 'device/shared_drive.c', 'device/tape_device.c',
+  'device/file_watch.c', 'device/served_drive.c', 'device/shared_drive.c', 'device/tape_device.c',
 
   'mounting/capture.c', 'mounting/control.c', 'mounting/daemon.c', 'mounting/unmount_result.c', 'mounting/mount_options.c',
   'mounting/remount.c',
@@ -27,6 +27,10 @@ tools_sources = files(
 
   'commands/copy/copy.c', 'commands/copy/files.c', 'commands/copy/records.c', 'commands/extract/hashes.c',
   'commands/find/find.c', 'commands/find/search.c',
+
+  'commands/library/create.c', 'commands/library/library.c', 'commands/library/status.c',
+  'library/inventory_file.c', 'library/library.c', 'library/locks.c', 'library/mail.c', 'library/moves.c',
+  'library/panel.c', 'library/served_library.c',
 
   'compat/devices.c', 'compat/ltfs.c', 'compat/ltfs_options.c', 'compat/ltfsck.c', 'compat/mkltfs.c',
   'compat/programs.c', 'compat/rollback_points.c',

@@ -7,6 +7,9 @@
 #define GB ((uint64_t)1000000000)
 #define MIN_DATA_SETS 64
 
+/* No type's rewrites make a data set longer by more than this many. */
+#define MAX_STRETCH 8
+
 /* A new type goes last, because programs have the indexes of the others. */
 /* clang-format off */
 static const struct tape_type types[] = {
@@ -80,6 +83,14 @@ struct form form_of(const struct shape *shape, unsigned stored)
     form.sets = DIVIDE_UP(form.ccqs, type->channels);
     form.bytes = form.ccqs * shape->recorded_ccq_bytes;
     return form;
+}
+
+/* A part of a position counts as a whole one. The bounds are for a directory that was tampered with. */
+uint64_t positions_of(const struct shape *shape, uint64_t data_sets, int64_t saved_ccqs)
+{
+    const uint64_t ccqs = shape->ccqs;
+    return saved_ccqs < 0 ? data_sets + MIN(DIVIDE_UP((uint64_t)-saved_ccqs, ccqs), MAX_STRETCH * data_sets)
+                          : data_sets - MIN((uint64_t)saved_ccqs / ccqs, data_sets);
 }
 
 unsigned form_for(const struct shape *shape, size_t valid_bytes)

@@ -37,6 +37,9 @@ struct form {
 
 struct form form_of(const struct shape *shape, unsigned stored);
 
+/* How much tape so many data sets take, in positions. */
+uint64_t positions_of(const struct shape *shape, uint64_t data_sets, int64_t saved_ccqs);
+
 /* The stored form of the shortest data set that holds so many bytes of the stream. */
 unsigned form_for(const struct shape *shape, size_t valid_bytes);
 

@@ -1,8 +1,5 @@
 #include "tapecore/recording/state.h"
 
-/* No type's rewrites make a data set longer by more than this many. */
-#define MAX_STRETCH 8
-
 const struct partition *recording_partition(const struct recording *recording, unsigned partition)
 {
     return &recording->partitions[partition];
@@ -13,12 +10,9 @@ const struct data_set *recording_open_data_set(const struct recording *recording
     return recording->open.grid && recording->open.dsit.track == partition ? &recording->open : NULL;
 }
 
-/* A part of a position counts as a whole one. The bounds are for a directory that was tampered with. */
 uint64_t recording_positions_of(const struct recording *recording, uint64_t data_sets, int64_t saved_ccqs)
 {
-    const uint64_t ccqs = recording->code->shape.ccqs;
-    return saved_ccqs < 0 ? data_sets + MIN(DIVIDE_UP((uint64_t)-saved_ccqs, ccqs), MAX_STRETCH * data_sets)
-                          : data_sets - MIN((uint64_t)saved_ccqs / ccqs, data_sets);
+    return positions_of(&recording->code->shape, data_sets, saved_ccqs);
 }
 
 uint64_t recording_position(const struct recording *recording, unsigned area, uint64_t number, int64_t saved_ccqs)

@@ -57,7 +57,7 @@ static void put_own_attributes(struct drive_unit *drive, unsigned partition, str
         {0x0003, 8, cartridge.loads, NULL},
         {0x0004, 8, cartridge.memory_free_bytes + cartridge.memory_index_bytes, NULL},
         {0x0005, 8, 0, DENSITY_ORGANIZATION},
-        {0x0006, 1, drive->generation->density, NULL},
+        {0x0006, 1, drive->format->density, NULL},
         {0x0007, 2, cartridge.initialisations, NULL},
         {ATTRIBUTE_CHANGE_REFERENCE, 4, cartridge.write_pass, NULL},
         {0x0220, 8, sets_written * cartridge.data_set_bytes / MIB, NULL},
@@ -69,7 +69,7 @@ static void put_own_attributes(struct drive_unit *drive, unsigned partition, str
         {0x0402, 4, DIVIDE_UP(cartridge.length_um, 1000000), NULL},
         {0x0403, 4, TAPE_WIDTH_TENTHS_MM, NULL},
         {0x0404, 8, 0, DENSITY_ORGANIZATION},
-        {0x0405, 1, drive->generation->density, NULL},
+        {0x0405, 1, drive->format->density, NULL},
         {0x0407, 8, cartridge.memory_bytes, NULL},
         {0x0408, 1, cartridge.write_once ? 0x80 : 0, NULL},
     };

@@ -31,6 +31,7 @@ struct identity_strings {
     const char *vendor, *product, *revision;
     uint8_t version; /* of SPC, as INQUIRY gives it */
     bool protects;   /* its blocks can carry a CRC */
+    bool has_obdr;   /* it can turn from a tape drive into a CD-ROM */
 };
 
 struct scsi_unit {
@@ -67,23 +68,30 @@ struct vpd_page {
 
 struct model {
     uint8_t device_type;
+    bool has_lun_field;                  /* hosts put the LUN in byte 1 of a CDB, as SCSI-2 had it */
     const struct operation *const *sets; /* ends with NULL */
     const struct vpd_page *vpd_pages;    /* beyond those of all devices, in ascending order */
     const struct mode_set *modes;
     const struct log_set *logs;
 
-    /* For a command whose table row has no LIST. */
-    size_t (*data_out_size)(const struct scsi_unit *unit, const uint8_t *cdb);
-
     /* Calls the operation, with what its flags ask for around it. */
     void (*run)(struct task *task);
+
+    /* The rest may be NULL. The first is for a command whose table row has no LIST. */
+    size_t (*data_out_size)(const struct scsi_unit *unit, const uint8_t *cdb);
 
     /* What TEST UNIT READY gives; and, where that differs, what REQUEST SENSE does. */
     struct sense (*state)(const struct scsi_unit *unit, bool polled);
 
-    void (*reset)(struct scsi_unit *unit);
+    void (*reset)(struct scsi_unit *unit, enum scsi_reset reset);
     double (*idle)(struct scsi_unit *unit, double seconds);
 };
+
+/* Any reset but SCSI_COMMANDS_CLEARED. */
+void unit_reset(struct scsi_unit *unit, enum scsi_reset reset);
+
+/* To the number's last digits. */
+void unit_set_serial(struct scsi_unit *unit, uint64_t number);
 
 static inline bool task_failed(const struct task *task)
 {

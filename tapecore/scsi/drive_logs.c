@@ -55,6 +55,11 @@ static uint64_t used_capacity(const struct drive_unit *drive, unsigned partition
     return drive->tape ? tape_used_positions(drive->tape, partition) * drive_cartridge(drive).data_set_bytes : 0;
 }
 
+static bool asks_for_cleaning(const struct drive_unit *drive)
+{
+    return drive_head(drive).needs_cleaning || drive->requires_cleaning;
+}
+
 static void put_sequential_access(struct log_reading *reading)
 {
     const struct drive_unit *drive = drive_for(reading);
@@ -68,7 +73,7 @@ static void put_sequential_access(struct log_reading *reading)
     log_counter(reading, 5, capacity / MEGABYTE, 4);
     log_counter(reading, 6, (status.positions * set_bytes - capacity) / MEGABYTE, 4);
     log_counter(reading, 8, (uint64_t)tape_type_named(drive->generation->type)->buffer_mb, 4);
-    log_counter(reading, 0x100, drive_head(drive).needs_cleaning, 8);
+    log_counter(reading, 0x100, asks_for_cleaning(drive), 8);
 }
 
 static void put_for_partitions(struct log_reading *reading, unsigned code,
@@ -156,9 +161,9 @@ static void put_compression(struct log_reading *reading)
 static void put_alerts(struct log_reading *reading)
 {
     const struct drive_unit *drive = drive_for(reading);
-    const uint64_t clean_now = (uint64_t)1 << (TAPE_ALERT_CLEAN_NOW - 1);
+    const uint64_t clean_now = alert_bit(TAPE_ALERT_CLEAN_NOW);
     uint64_t alerts = ((drive->log.alerts | drive->alerts) & ~reading->nexus->alerts_read & ~clean_now) |
-                      (drive_head(drive).needs_cleaning ? clean_now : 0);
+                      (asks_for_cleaning(drive) ? clean_now : 0);
     for (unsigned i = 0; i < ALERT_FLAGS; i++) {
         log_counter(reading, i + 1, alerts >> i & 1, 1);
         if (!reading->defaults && i + 1 >= reading->first && reading->to->size <= reading->allocation)
@@ -192,7 +197,7 @@ static void put_performance(struct log_reading *reading)
 {
     const struct drive_unit *drive = drive_for(reading);
     struct tape_counts life = drive_history(drive).totals;
-    uint64_t allowed = life.data_sets_written * tape_type_named(drive->generation->type)->rewrite_limit;
+    uint64_t allowed = life.data_sets_written * tape_type_named(drive->format->type)->rewrite_limit;
     log_counter(reading, 1, allowed ? 1 + 254 * life.rewrites / allowed : 0, 1);
 }
 

@@ -1,6 +1,7 @@
 /* A tape drive's mode pages. */
 #include "tapecore/memory.h"
 #include "tapecore/scsi/drive_state.h"
+#include "tapecore/scsi/mmc.h"
 #include "tapecore/scsi/ssc.h"
 
 #define WRITE_PROTECT 0x80
@@ -18,8 +19,8 @@ static void fill_header(const struct scsi_unit *unit, bool defaults, uint8_t *pa
     const struct drive_unit *drive = drive_of(unit);
     struct settings settings = settings_of(unit, defaults);
     if (drive->tape) {
-        page[MODE_MEDIUM_TYPE] = generation_medium_type(drive->generation, drive_cartridge(drive).write_once);
-        page[MODE_DESCRIPTOR] = drive->generation->density;
+        page[MODE_MEDIUM_TYPE] = generation_medium_type(drive->format, drive_cartridge(drive).write_once);
+        page[MODE_DESCRIPTOR] = drive->format->density;
     }
     page[MODE_DEVICE_SPECIFIC] = (drive_is_protected(drive) ? WRITE_PROTECT : 0) | (settings.unbuffered ? 0 : BUFFERED);
     store_be(page + MODE_DESCRIPTOR + 5, settings.block_size, 3);
@@ -30,7 +31,11 @@ static size_t check_header(const struct scsi_unit *unit, const uint8_t *page)
     uint8_t density = page[MODE_DESCRIPTOR];
     if ((page[MODE_DEVICE_SPECIFIC] & BUFFERED_MODE) > BUFFERED)
         return MODE_DEVICE_SPECIFIC;
-    return density && density != SAME_DENSITY && density != drive_of(unit)->generation->density ? MODE_DESCRIPTOR : 0;
+    const struct generation *format;
+    for (size_t i = 0; (format = generation_at(i)); i++)
+        if (density == format->density && generation_reads(drive_of(unit)->generation, format))
+            return 0;
+    return density && density != SAME_DENSITY ? MODE_DESCRIPTOR : 0;
 }
 
 static void apply_header(struct scsi_unit *unit, const uint8_t *page, const uint8_t *before)
@@ -285,6 +290,7 @@ static const struct mode_page pages[] = {
     {0x1d, 0, 32, .ignored = {[2] = 0x01}, .fill = fill_medium_configuration},
     /* IBM's read/write control: the application manages keys. LTFS saves a dump at each mount that lacks it. */
     {0x25, 0, 32, .fixed = {[27] = 0x50}, .ignored = {[20] = 1, [24] = 1}, .fill = fill_read_write_control},
+    EMULATION_PAGE,
     {0},
 };
 /* clang-format on */

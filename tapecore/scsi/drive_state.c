@@ -36,6 +36,11 @@ struct tape_history drive_history(const struct drive_unit *drive)
     return history;
 }
 
+uint32_t drive_not_ready(const struct drive_unit *drive)
+{
+    return drive->refusal ? drive->refusal : drive->held ? SENSE_NEEDS_LOAD : SENSE_NO_MEDIUM;
+}
+
 struct tape_head drive_head(const struct drive_unit *drive)
 {
     struct tape_head head = drive->head;
@@ -88,7 +93,7 @@ bool drive_is_protected(const struct drive_unit *drive)
 {
     struct tape_error reason;
     return drive->settings.write_protected ||
-           (drive->tape && (drive->options.read_only ||
+           (drive->tape && (drive->options.read_only || !generation_writes(drive->generation, drive->format) ||
                             tape_protection(drive->tape, tape_tell(drive->tape).partition, &reason) == -EROFS));
 }
 
@@ -129,26 +134,24 @@ void drive_reply_at_once(struct drive_unit *drive, uint32_t activity)
     drive->activity = activity;
 }
 
-static uint64_t alert_bit(enum tape_alert alert)
+/* tape_log never lowers a flag, but a host that has read one must see it again when the fault comes again. */
+void drive_raise_alert(struct drive_unit *drive, unsigned flag)
 {
-    return (uint64_t)1 << (alert - 1);
+    drive->alerts |= alert_bit(flag);
+    for (struct scsi_nexus *nexus = drive->unit.nexuses; nexus; nexus = nexus->next)
+        nexus->alerts_read &= ~alert_bit(flag);
 }
 
-/* tape_log never lowers a flag, but a host that has read one must see it again when the fault comes again. */
 static void raise_alerts(struct drive_unit *drive, uint32_t code)
 {
-    uint64_t alerts = 0;
-    if (code == TAPE_SENSE_READ_ERROR)
-        alerts = alert_bit(TAPE_ALERT_HARD_ERROR) | alert_bit(TAPE_ALERT_READ_FAILURE);
-    else if (code == TAPE_SENSE_WRITE_ERROR)
-        alerts = alert_bit(TAPE_ALERT_HARD_ERROR) | alert_bit(TAPE_ALERT_WRITE_FAILURE);
-    else if (code == TAPE_SENSE_WRITE_PROTECTED)
-        alerts = alert_bit(TAPE_ALERT_WRITE_PROTECT);
-    else if (code == TAPE_SENSE_WORM_OVERWRITE)
-        alerts = alert_bit(TAPE_ALERT_WORM_OVERWRITE);
-    drive->alerts |= alerts;
-    for (struct scsi_nexus *nexus = drive->unit.nexuses; nexus; nexus = nexus->next)
-        nexus->alerts_read &= ~alerts;
+    if (code == TAPE_SENSE_READ_ERROR || code == TAPE_SENSE_WRITE_ERROR) {
+        drive_raise_alert(drive, TAPE_ALERT_HARD_ERROR);
+        drive_raise_alert(drive, code == TAPE_SENSE_READ_ERROR ? TAPE_ALERT_READ_FAILURE : TAPE_ALERT_WRITE_FAILURE);
+    } else if (code == TAPE_SENSE_WRITE_PROTECTED) {
+        drive_raise_alert(drive, TAPE_ALERT_WRITE_PROTECT);
+    } else if (code == TAPE_SENSE_WORM_OVERWRITE) {
+        drive_raise_alert(drive, TAPE_ALERT_WORM_OVERWRITE);
+    }
 }
 
 struct sense drive_sense(struct drive_unit *drive, const struct scsi_nexus *sender, int status,
@@ -204,14 +207,26 @@ static bool lacks_bound_key(const struct drive_unit *drive)
     return status.bound && !(status.uses & TAPE_ENCRYPT);
 }
 
+bool drive_may_use_head(struct task *task)
+{
+    if (drive_of(task->unit)->requires_cleaning)
+        task_fail(task, SENSE_CLEANING_REQUIRED);
+    return !task_failed(task);
+}
+
 bool drive_may_write(struct task *task, enum allowance needed)
 {
     struct drive_unit *drive = drive_of(task->unit);
     struct tape_position position = tape_tell(drive->tape);
     bool overwrites = needed == ALLOW_FORMAT || (needed == ALLOW_POSITION && drive->settings.append_only &&
                                                  position.object < drive_partition(drive, position.partition).objects);
-    if (drive->settings.write_protected)
-        task_fail(task, SENSE_SOFTWARE_PROTECTED);
+    bool is_too_old = !generation_writes(drive->generation, drive->format);
+    if (needed != ALLOW_NOTHING && !drive_may_use_head(task))
+        return false;
+    if (is_too_old)
+        drive_raise_alert(drive, ALERT_READ_ONLY_FORMAT);
+    if (is_too_old || drive->settings.write_protected)
+        task_fail(task, is_too_old ? SENSE_READ_ONLY_FORMAT : SENSE_SOFTWARE_PROTECTED);
     else if (drive->settings.append_only && overwrites && drive->allowance != needed)
         task_fail(task, SENSE_APPEND_ONLY);
     else if (needed != ALLOW_NOTHING && lacks_bound_key(drive))

@@ -66,6 +66,21 @@ enum counter {
     COUNTERS
 };
 
+/* TapeAlert flags beyond enum tape_alert. */
+enum {
+    ALERT_UNSUPPORTED_FORMAT = 12,
+    ALERT_READ_ONLY_FORMAT = 17,
+    ALERT_LOADING_FAILURE = 55,
+};
+
+/* See disc.h. */
+struct disc {
+    bool is_shown;          /* the unit is a CD-ROM, or is about to become one */
+    bool outlasts_resets;   /* it stays one after a reset of the bus */
+    uint64_t blocks_read;   /* by hosts, since it became one */
+    uint64_t start, blocks; /* of the image on the tape */
+};
+
 struct drive_unit {
     struct scsi_unit unit;
     const struct generation *generation;
@@ -75,10 +90,16 @@ struct drive_unit {
     struct host_key key;
     uint32_t key_instance; /* counts its changes */
 
-    struct tape_storage *storage;
-    struct tape_drive *tape; /* NULL while the cartridge is not loaded */
-    struct tape_head head;   /* likewise only then */
-    bool held;               /* unloaded, but not ejected */
+    bool in_library; /* a robot's thread may unload it while a reply is on its way */
+    bool requires_cleaning;
+    struct disc disc;
+
+    struct tape_storage *storage;    /* NULL without a cartridge */
+    struct tape_drive *tape;         /* NULL while the cartridge is not loaded */
+    struct tape_head head;           /* likewise only then */
+    bool held;                       /* unloaded, but not ejected */
+    uint32_t refusal;                /* the sense that says why it could not be loaded, or 0 */
+    const struct generation *format; /* the loaded cartridge's, or else the drive's */
 
     /* These last for one load. */
     struct division selected; /* for the next FORMAT MEDIUM; its count is 0 if there is none */
@@ -105,6 +126,16 @@ static inline struct drive_unit *drive_of(const struct scsi_unit *unit)
 {
     return (struct drive_unit *)unit;
 }
+
+static inline uint64_t alert_bit(unsigned flag)
+{
+    return (uint64_t)1 << (flag - 1);
+}
+
+void drive_raise_alert(struct drive_unit *drive, unsigned flag);
+
+/* The sense of a drive that has no tape loaded. */
+uint32_t drive_not_ready(const struct drive_unit *drive);
 
 struct tape_history drive_history(const struct drive_unit *drive);
 struct tape_head drive_head(const struct drive_unit *drive);
@@ -142,7 +173,10 @@ bool drive_report(struct task *task, int status, const struct tape_result *resul
 /* Likewise, with the residual in the information field. */
 bool drive_report_residual(struct task *task, int status, const struct tape_result *result, int64_t residual);
 
-/* Fails the task unless the mode pages let it change the tape, at the position or by a format. */
+/* Fails the task if the drive requires cleaning. */
+bool drive_may_use_head(struct task *task);
+
+/* Fails the task unless the drive and its mode pages let it change the tape, at the position or by a format. */
 bool drive_may_write(struct task *task, enum allowance needed);
 
 void drive_note_change(struct task *task);

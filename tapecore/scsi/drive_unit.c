@@ -1,7 +1,9 @@
 /* The drive unit's life, and its time. The emulation does a command's work at once; what is left is a backlog of
  * motion, which either the reply or the next command that needs the tape waits for. */
 #include "tapecore/base/fail.h"
+#include "tapecore/contactless.h"
 #include "tapecore/scsi/medium.h"
+#include "tapecore/scsi/mmc.h"
 #include "tapecore/scsi/nexus.h"
 #include "tapecore/scsi/reservations.h"
 #include "tapecore/scsi/security.h"
@@ -9,19 +11,24 @@
 #include "tapecore/scsi/ssc.h"
 
 #include <math.h>
-#include <stdio.h>
 
 #define SEQUENTIAL_ACCESS 0x01
+#define CD_ROM 0x05
+
+/* Once hosts have read so many blocks of the CD, a reset of the bus is taken for the recovery system's start. */
+#define BOOT_BLOCKS 100
+
+static const struct model drive_model, cdrom_model;
 
 static struct sense state(const struct scsi_unit *unit, bool polled)
 {
     const struct drive_unit *drive = drive_of(unit);
     if (drive->activity && drive->backlog_s > 0) {
-        bool named = polled || drive->activity == SENSE_BECOMING_READY;
+        bool named = polled || drive->activity == SENSE_BECOMING_READY || drive->activity == SENSE_CLEANING;
         return (struct sense){.code = named ? drive->activity : SENSE_BUSY,
                               .specific = PROGRESS((1 - drive->backlog_s / drive->activity_s) * UINT16_MAX)};
     }
-    return (struct sense){.code = drive->tape ? 0 : drive->held ? SENSE_NEEDS_LOAD : SENSE_NO_MEDIUM};
+    return (struct sense){.code = drive->tape ? 0 : drive_not_ready(drive)};
 }
 
 static void wait_for_backlog(struct drive_unit *drive, struct scsi_result *result)
@@ -44,6 +51,28 @@ static void leave_running(struct task *task)
     task->result->sense_size = 0;
 }
 
+static void flush_unasked(struct drive_unit *drive)
+{
+    if (medium_flush_unasked(drive))
+        notify(&drive->options.notifier, "%s", drive->unit.error.message);
+}
+
+/* Becomes the kind of device that `disc.is_shown` says. A tape drive starts at the beginning of the tape. */
+static void take_role(struct drive_unit *drive, const struct scsi_nexus *sender)
+{
+    const struct model *model = drive->disc.is_shown ? &cdrom_model : &drive_model;
+    if (drive->unit.model == model)
+        return;
+    flush_unasked(drive);
+    drive->unit.model = model;
+    drive->disc.blocks_read = 0;
+    if (drive->tape)
+        medium_rewind(drive);
+    if (drive->tape && drive->disc.is_shown && medium_find_disc(drive))
+        notify(&drive->options.notifier, "%s", drive->unit.error.message);
+    nexus_attend_all(&drive->unit, sender, SENSE_INQUIRY_CHANGED);
+}
+
 static void run(struct task *task)
 {
     struct drive_unit *drive = drive_of(task->unit);
@@ -51,7 +80,8 @@ static void run(struct task *task)
     if (drive->options.pace <= 0)
         drive->backlog_s = 0;
     if (flags & NEEDS_MEDIUM && !drive->tape) {
-        task_fail(task, drive->held ? SENSE_NEEDS_LOAD : SENSE_NO_MEDIUM);
+        task_fail(task,
+                  drive->activity == SENSE_CLEANING && drive->backlog_s > 0 ? SENSE_CLEANING : drive_not_ready(drive));
         return;
     }
     drive->immediate = false;
@@ -63,21 +93,11 @@ static void run(struct task *task)
     }
     if (!task_failed(task))
         task->operation->run(task);
+    take_role(drive, task->nexus);
     if (drive->immediate)
         leave_running(task);
     else if (flags & WAITS)
         wait_for_backlog(drive, task->result);
-}
-
-static void flush_unasked(struct drive_unit *drive)
-{
-    struct tape_result result;
-    int status = drive->tape ? medium_flush(drive, &result) : 0;
-    drive_charge(drive);
-    if (!status)
-        return;
-    notify(&drive->options.notifier, "%s", drive->unit.error.message);
-    drive_sense(drive, NULL, status, &result);
 }
 
 static double idle(struct scsi_unit *unit, double seconds)
@@ -95,7 +115,7 @@ static double idle(struct scsi_unit *unit, double seconds)
 }
 
 /* The position stays, as on a drive with a serial interface. So do append-only mode and the key, which are guards. */
-static void reset(struct scsi_unit *unit)
+static void reset(struct scsi_unit *unit, enum scsi_reset kind)
 {
     struct drive_unit *drive = drive_of(unit);
     bool append_only = drive->settings.append_only;
@@ -106,6 +126,10 @@ static void reset(struct scsi_unit *unit)
     drive->allowance = ALLOW_NOTHING;
     if (drive->tape)
         tape_set_compression(drive->tape, drive->settings.compression);
+    if (kind == SCSI_RESET_POWER ||
+        (kind == SCSI_RESET_TARGET && drive->disc.blocks_read >= BOOT_BLOCKS && !drive->disc.outlasts_resets))
+        drive->disc.is_shown = drive->disc.outlasts_resets = false;
+    take_role(drive, NULL);
 }
 
 static void put_capabilities(const struct scsi_unit *unit, struct buffer *to)
@@ -147,39 +171,62 @@ static const struct model drive_model = {
     .idle = idle,
 };
 
-/* Two drives with one serial number are one drive to a host, so a head without any borrows the cartridge's. */
-static void take_identity(struct drive_unit *drive)
-{
-    struct tape_cartridge_status cartridge = drive_cartridge(drive);
-    const struct generation *generation = drive->generation = generation_of(cartridge.type);
-    drive->unit.identity = (struct identity_strings){generation->vendor, generation->product, generation->revision,
-                                                     generation->version, generation->best_protection != UNPROTECTED};
-    snprintf(drive->unit.serial, sizeof drive->unit.serial, "%0*ju", SERIAL_DIGITS,
-             (uintmax_t)(drive->head.serial ? drive->head.serial : cartridge.media_id) % 10000000000);
-}
+static const struct model cdrom_model = {
+    .device_type = CD_ROM,
+    .sets = (const struct operation *const[]){mmc_operations, spc_operations, mode_operations, log_operations,
+                                              reservation_operations, NULL},
+    .vpd_pages = (const struct vpd_page[]){{0}},
+    .modes = &cdrom_modes,
+    .logs = &drive_logs,
+    .run = run,
+    .state = state,
+    .reset = reset,
+    .idle = idle,
+};
 
-/* Only reelfs reads its journal, and other LTFS software would go by the index before it. */
-static void warn_of_journal(const struct drive_unit *drive)
-{
-    uint8_t bookmark[TAPE_MAX_BOOKMARK];
-    if (drive_cartridge(drive).interrupted &&
-        !tape_get_bookmark(drive->tape, TAPE_BOOKMARK_IN_MEMORY, bookmark, &(size_t){0}, &(struct tape_error){0}))
-        notify(&drive->options.notifier, "the volume was not unmounted, and a host may not see its last changes; "
-                                         "'reelfs check --repair' puts them in the index");
-}
-
-int scsi_drive_open(struct tape_storage *storage, const struct scsi_drive_options *options, struct scsi_unit **unit,
-                    struct tape_error *error)
+static struct drive_unit *make_drive(const struct scsi_drive_options *options)
 {
     struct drive_unit *drive = xcalloc(1, sizeof *drive);
     drive->unit.model = &drive_model;
     drive->options = *options;
     drive->options.head = NULL;
-    drive->storage = storage;
     drive->settings = DEFAULT_SETTINGS;
     if (options->head)
         drive->head = *options->head;
     record_crc_init(&drive->crc);
+    return drive;
+}
+
+static void take_identity(struct drive_unit *drive, const struct tape_type *type, uint64_t serial)
+{
+    const struct generation *generation = drive->format = drive->generation = generation_of(type);
+    drive->unit.identity = (struct identity_strings){.vendor = generation->vendor,
+                                                     .product = generation->product,
+                                                     .revision = generation->revision,
+                                                     .version = generation->version,
+                                                     .protects = generation->best_protection != UNPROTECTED,
+                                                     .has_obdr = generation->has_obdr};
+    unit_set_serial(&drive->unit, drive->head.serial ? drive->head.serial : serial);
+}
+
+static int check_obdr(struct tape_storage *storage, struct tape_error *error)
+{
+    struct tape_facts facts;
+    TRY(tape_read_facts(storage, &facts, error));
+    const struct generation *generation = generation_of(facts.type);
+    return generation && generation->has_obdr
+               ? 0
+               : FAIL(error, EMEDIUMTYPE, "only an lto1 drive can turn into a CD-ROM, and this cartridge's type is %s",
+                      facts.type->name);
+}
+
+int scsi_drive_open(struct tape_storage *storage, const struct scsi_drive_options *options, struct scsi_unit **unit,
+                    struct tape_error *error)
+{
+    if (options->obdr)
+        TRY(check_obdr(storage, error));
+    struct drive_unit *drive = make_drive(options);
+    drive->storage = storage;
     int status = medium_load(drive);
     *unit = status ? NULL : &drive->unit;
     if (status) {
@@ -187,10 +234,22 @@ int scsi_drive_open(struct tape_storage *storage, const struct scsi_drive_option
         free(drive);
         return status;
     }
-    take_identity(drive);
-    warn_of_journal(drive);
-    drive->clock_s = tape_clock(drive->tape);
+    /* Two drives with one serial number are one drive to a host, so a head without any borrows the cartridge's. */
+    take_identity(drive, drive_cartridge(drive).type, drive_cartridge(drive).media_id);
+    drive->disc.is_shown = options->obdr;
+    take_role(drive, NULL);
+    drive_charge(drive);
+    drive->backlog_s = 0;
     return 0;
+}
+
+struct scsi_unit *scsi_drive_open_empty(const struct tape_type *type, uint64_t serial,
+                                        const struct scsi_drive_options *options)
+{
+    struct drive_unit *drive = make_drive(options);
+    drive->in_library = true;
+    take_identity(drive, type, serial);
+    return &drive->unit;
 }
 
 int scsi_drive_close(struct scsi_unit *unit, struct tape_head *head, struct tape_error *error)
@@ -218,4 +277,14 @@ void scsi_drive_set_head(struct scsi_unit *unit, const struct tape_head *head)
     drive->head = *head;
     if (drive->tape)
         tape_set_head(drive->tape, head);
+}
+
+bool scsi_drive_requires_cleaning(const struct scsi_unit *unit)
+{
+    return drive_of(unit)->requires_cleaning;
+}
+
+void scsi_drive_require_cleaning(struct scsi_unit *unit, bool required)
+{
+    drive_of(unit)->requires_cleaning = required;
 }

@@ -16,11 +16,19 @@ struct generation {
     uint8_t version, medium_type, density;
     uint16_t bits_per_mm;
     const char *density_name;
-    enum protection best_protection; /* it has all up to this one */
+    enum protection best_protection;      /* it has all up to this one */
+    unsigned oldest_read, oldest_written; /* generations, by their type's code */
+    bool has_obdr;
 };
 
 /* NULL for a type that holds no data. */
 const struct generation *generation_of(const struct tape_type *type);
+
+/* NULL past the newest. */
+const struct generation *generation_at(size_t index);
+
+bool generation_reads(const struct generation *drive, const struct generation *cartridge);
+bool generation_writes(const struct generation *drive, const struct generation *cartridge);
 
 uint8_t generation_medium_type(const struct generation *generation, bool write_once);
 

@@ -1,7 +1,10 @@
 #include "tapecore/scsi/medium.h"
 
 #include "tapecore/base/fail.h"
+#include "tapecore/contactless.h"
 #include "tapecore/memory.h"
+#include "tapecore/scsi/disc.h"
+#include "tapecore/scsi/nexus.h"
 #include "tapecore/scsi/security.h"
 
 #define REFERENCE_CELL_BYTES 5
@@ -54,6 +57,34 @@ bool medium_flush_for(struct task *task, bool asked)
     return false;
 }
 
+int medium_flush_unasked(struct drive_unit *drive)
+{
+    struct tape_result result;
+    int status = drive->tape ? medium_flush(drive, &result) : 0;
+    drive_charge(drive);
+    if (status)
+        drive_sense(drive, NULL, status, &result);
+    return status;
+}
+
+void medium_rewind(struct drive_unit *drive)
+{
+    struct tape_result result;
+    struct tape_error no_partition;
+    if (!tape_command_locate(drive->tape, 0, 0, &result, &no_partition))
+        tape_command_wind(drive->tape, &result, &no_partition);
+    drive_note_motion(drive);
+}
+
+int medium_find_disc(struct drive_unit *drive)
+{
+    if (!disc_find(drive))
+        return 0;
+    struct tape_error cause = drive->unit.error;
+    medium_unload(drive);
+    return FAIL(&drive->unit.error, EMEDIUMTYPE, "ejected, as no disaster-recovery tape: %s", cause.message);
+}
+
 static void begin_load(struct drive_unit *drive)
 {
     drive->selected.count = 0;
@@ -68,12 +99,49 @@ static void begin_load(struct drive_unit *drive)
         nexus->alerts_read = 0;
 }
 
+/* Only reelfs reads its journal, and other LTFS software would go by the index before it. */
+static void warn_of_journal(const struct drive_unit *drive)
+{
+    uint8_t bookmark[TAPE_MAX_BOOKMARK];
+    if (drive_cartridge(drive).interrupted &&
+        !tape_get_bookmark(drive->tape, TAPE_BOOKMARK_IN_MEMORY, bookmark, &(size_t){0}, &(struct tape_error){0}))
+        notify(&drive->options.notifier, "the volume was not unmounted, and a host may not see its last changes; "
+                                         "'reelfs check --repair' puts them in the index");
+}
+
+/* The memory tells the type before the tape is threaded. If it cannot, the load is left to say why. */
+static int check_type(struct drive_unit *drive, bool *is_too_old)
+{
+    struct tape_facts facts;
+    struct tape_error *error = &drive->unit.error;
+    if (!drive->in_library || tape_read_facts(drive->storage, &facts, error))
+        return 0;
+    const struct generation *format = generation_of(facts.type);
+    *is_too_old = !generation_writes(drive->generation, format);
+    if (generation_reads(drive->generation, format))
+        return 0;
+    drive->refusal = format ? SENSE_INCOMPATIBLE : SENSE_CLEANING;
+    if (!format)
+        return FAIL(error, EMEDIUMTYPE, "a cleaning cartridge holds no data");
+    drive_raise_alert(drive, ALERT_UNSUPPORTED_FORMAT);
+    return FAIL(error, EMEDIUMTYPE, "an %s drive cannot read an %s cartridge", drive->generation->type, format->type);
+}
+
 int medium_load(struct drive_unit *drive)
 {
+    bool is_too_old = false;
+    TRY(check_type(drive, &is_too_old));
     struct tape_load_options options = {
-        .read_only = drive->options.read_only, .head = &drive->head, .notifier = drive->options.notifier};
-    TRY(tape_load(drive->storage, &options, &drive->tape, &drive->unit.error));
+        .read_only = drive->options.read_only || is_too_old, .head = &drive->head, .notifier = drive->options.notifier};
+    int status = tape_load(drive->storage, &options, &drive->tape, &drive->unit.error);
+    drive->refusal = status ? SENSE_LOAD_FAILED : 0;
+    if (status) {
+        drive_raise_alert(drive, ALERT_LOADING_FAILURE);
+        return status;
+    }
+    drive->format = generation_of(drive_cartridge(drive).type);
     begin_load(drive);
+    warn_of_journal(drive);
     tape_keep_on_failure(drive->tape);
     tape_set_compression(drive->tape, drive->settings.compression);
     security_apply(drive);
@@ -86,7 +154,7 @@ int medium_load(struct drive_unit *drive)
     struct tape_cell copy = reference_cell(drive, bytes);
     drive->coherency_foreign =
         !tape_read_cell(drive->tape, &copy) || copy.size != sizeof bytes || memcmp(copy.data, bytes, sizeof bytes) != 0;
-    return 0;
+    return drive->disc.is_shown ? medium_find_disc(drive) : 0;
 }
 
 /* A write failure that the host was told of is not the unload's. */
@@ -101,7 +169,37 @@ int medium_unload(struct drive_unit *drive)
     drive->backlog_s += drive_cartridge(drive).type->unload_s;
     int unloaded = tape_unload(drive->tape, &drive->head, status ? &later : &drive->unit.error);
     drive->tape = NULL;
+    drive->format = drive->generation;
     if (drive->key.clears_on_unload)
         security_clear(drive);
     return status ? status : told ? 0 : unloaded;
+}
+
+void medium_load_for(struct task *task, bool load, bool hold)
+{
+    const uint8_t immed = 0x01;
+    struct drive_unit *drive = drive_of(task->unit);
+    bool was_loaded = drive->tape;
+    if (!drive->storage && (load || hold)) {
+        task_fail(task, drive_not_ready(drive));
+        return;
+    }
+    if (!load && !hold && nexus_any_prevents_removal(task->unit)) {
+        task_fail(task, SENSE_REMOVAL_PREVENTED);
+        return;
+    }
+    if (task->cdb[1] & immed)
+        drive_reply_at_once(drive, load ? SENSE_BECOMING_READY : SENSE_IN_PROGRESS);
+    if (was_loaded)
+        medium_rewind(drive);
+    drive->held = hold;
+    drive->refusal = 0;
+    if (load == was_loaded)
+        return;
+    if (load ? medium_load(drive) : medium_unload(drive)) {
+        task_fail(task, load ? drive_not_ready(drive) : SENSE_LOAD_FAILED);
+        task->result->cause = task->unit->error.message;
+    } else if (load) {
+        nexus_attend_all(task->unit, task->nexus, SENSE_MEDIUM_CHANGED);
+    }
 }

@@ -12,10 +12,21 @@
 #define ATTRIBUTE_CHANGE_REFERENCE 0x0009
 #define ATTRIBUTE_COHERENCY 0x080c
 
-/* Errors are left in unit.error. */
+/* Errors are left in unit.error. A load that fails sets `refusal`, unless it has ejected the cartridge. */
 int medium_load(struct drive_unit *drive);
 int medium_unload(struct drive_unit *drive);
 int medium_flush(struct drive_unit *drive, struct tape_result *result);
+
+void medium_rewind(struct drive_unit *drive);
+
+/* Finds the CD image on the loaded tape, or ejects it. */
+int medium_find_disc(struct drive_unit *drive);
+
+/* Loads or unloads, at once if bit 0 of the CDB's byte 1 says so; or fails the task. */
+void medium_load_for(struct task *task, bool load, bool hold);
+
+/* A failure is deferred for those who wrote. */
+int medium_flush_unasked(struct drive_unit *drive);
 
 /* Flushes, or fails the task. Unless it `asked` for the flush, the error is about earlier commands, and so deferred. */
 bool medium_flush_for(struct task *task, bool asked);

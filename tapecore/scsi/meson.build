@@ -4,4 +4,6 @@ scsi = declare_dependency(dependencies: tapecore, link_with: static_library('scs
 
   'attributes.c', 'drive_logs.c', 'drive_modes.c', 'drive_state.c', 'drive_unit.c', 'generations.c', 'medium.c',
   'security.c', 'ssc_medium.c', 'ssc_position.c', 'ssc_transfer.c',
+
+  'automation.c', 'changer_unit.c', 'disc.c', 'mmc.c', 'smc.c',
   c_args: strict, dependencies: tapecore))

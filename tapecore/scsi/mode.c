@@ -32,12 +32,22 @@ static size_t length_width(const struct task *task)
     return cdb_size(task->cdb[0]) == 6 ? 1 : 2;
 }
 
+static size_t descriptor_size(const struct task *task)
+{
+    return task->unit->model->modes->header->size - (size_t)MODE_DESCRIPTOR;
+}
+
+static bool exists(const struct task *task, const struct mode_page *page)
+{
+    return !page->exists || page->exists(task->unit);
+}
+
 static void mode_sense(struct task *task)
 {
     const struct mode_set *modes = task->unit->model->modes;
     enum control control = task->cdb[2] >> 6;
     unsigned code = task->cdb[2] & 0x3f, subpage = task->cdb[3];
-    size_t width = length_width(task), descriptor = task->cdb[1] & 0x08 ? 0 : BLOCK_DESCRIPTOR_BYTES;
+    size_t width = length_width(task), descriptor = task->cdb[1] & 0x08 ? 0 : descriptor_size(task);
     uint8_t bytes[MAX_MODE_PAGE];
     make_page(task->unit, modes->header, CURRENT, bytes);
     put_zeros(task->reply, width);
@@ -47,7 +57,7 @@ static void mode_sense(struct task *task)
 
     bool found = !code && !subpage, known_code = !code;
     for (const struct mode_page *page = modes->pages; page->size; page++) {
-        if (code != ALL_PAGES && code != page->code)
+        if ((code != ALL_PAGES && code != page->code) || !exists(task, page))
             continue;
         known_code = true;
         if (subpage != ALL_SUBPAGES && (subpage != page->subpage || (code == ALL_PAGES && subpage)))
@@ -88,7 +98,7 @@ static size_t take_header(struct task *task, struct selected *selected)
         task_fail(task, SENSE_LIST_LENGTH);
         return 0;
     }
-    if (descriptor && descriptor != BLOCK_DESCRIPTOR_BYTES) {
+    if (descriptor && descriptor != descriptor_size(task)) {
         task_refuse_parameter(task, size - width);
         return 0;
     }
@@ -116,7 +126,7 @@ static size_t take_page(struct task *task, size_t at, struct selected *selected)
     }
     const struct mode_page *page = task->unit->model->modes->pages;
     while (page->size && (page->code != (bytes[0] & 0x3f) || has_subpage != !!page->subpage ||
-                          (has_subpage && page->subpage != bytes[1])))
+                          (has_subpage && page->subpage != bytes[1]) || !exists(task, page)))
         page++;
     if (!page->size || size > page->size || size < (page->shortest ? page->shortest : page->size)) {
         task_refuse_parameter(task, page->size ? at + 1 + has_subpage : at);

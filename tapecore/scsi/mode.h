@@ -21,9 +21,10 @@ struct mode_page {
     void (*fill)(const struct scsi_unit *unit, bool defaults, uint8_t *page);
     size_t (*check)(const struct scsi_unit *unit, const uint8_t *page);
     void (*apply)(struct scsi_unit *unit, const uint8_t *page, const uint8_t *before);
+    bool (*exists)(const struct scsi_unit *unit); /* NULL if it always does */
 };
 
-/* The header's fields and the block descriptor, laid out as one more page. */
+/* The header's fields and the block descriptor, laid out as one more page. Without a descriptor it ends there. */
 enum {
     MODE_MEDIUM_TYPE = 2,
     MODE_DEVICE_SPECIFIC,

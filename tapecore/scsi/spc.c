@@ -4,9 +4,14 @@
 #include "tapecore/scsi/nexus.h"
 #include "tapecore/scsi/reservations.h"
 
+static struct sense state_of(const struct scsi_unit *unit, bool polled)
+{
+    return unit->model->state ? unit->model->state(unit, polled) : (struct sense){0};
+}
+
 static void test_unit_ready(struct task *task)
 {
-    struct sense state = task->unit->model->state(task->unit, false);
+    struct sense state = state_of(task->unit, false);
     if (state.code)
         sense_report(task->result, &state);
 }
@@ -15,7 +20,7 @@ static void request_sense(struct task *task)
 {
     struct sense sense;
     if (!nexus_take_pending(task->nexus, &sense))
-        sense = task->unit->model->state(task->unit, true);
+        sense = state_of(task->unit, true);
     sense_encode(&sense, buffer_extend(task->reply, SENSE_BYTES));
 }
 
@@ -30,7 +35,8 @@ static void put_standard_inquiry(const struct scsi_unit *unit, struct buffer *to
     put_spaced(to, identity->vendor, 8);
     put_spaced(to, identity->product, 16);
     put_spaced(to, identity->revision, 4);
-    put_spaced(to, "reelfs " REELFS_VERSION, 20);
+    /* Firmware and drivers look for HP's signature at byte 43. */
+    put_spaced(to, identity->has_obdr ? "reelfs $DR-10 " REELFS_VERSION : "reelfs " REELFS_VERSION, 20);
     put_zeros(to, 40);
     close_length(to, 4, 1);
 }

@@ -6,40 +6,14 @@
 
 #define IMMED 0x01
 
-static void go_to_beginning(struct drive_unit *drive)
-{
-    struct tape_result result;
-    struct tape_error no_partition;
-    if (!tape_command_locate(drive->tape, 0, 0, &result, &no_partition))
-        tape_command_wind(drive->tape, &result, &no_partition);
-    drive_note_motion(drive);
-}
-
 static void load_unload(struct task *task)
 {
     enum {
         LOAD = 0x01,
         HOLD = 0x08
     };
-    struct drive_unit *drive = drive_of(task->unit);
-    bool hold = task->cdb[4] & HOLD, load = task->cdb[4] & LOAD && !hold, was_loaded = drive->tape;
-    if (!load && !hold && nexus_any_prevents_removal(task->unit)) {
-        task_fail(task, SENSE_REMOVAL_PREVENTED);
-        return;
-    }
-    if (task->cdb[1] & IMMED)
-        drive_reply_at_once(drive, load ? SENSE_BECOMING_READY : SENSE_IN_PROGRESS);
-    if (was_loaded)
-        go_to_beginning(drive);
-    drive->held = hold;
-    if (load == was_loaded)
-        return;
-    if (load ? medium_load(drive) : medium_unload(drive)) {
-        task_fail(task, SENSE_LOAD_FAILED);
-        task->result->cause = task->unit->error.message;
-    } else if (load) {
-        nexus_attend_all(task->unit, task->nexus, SENSE_MEDIUM_CHANGED);
-    }
+    bool hold = task->cdb[4] & HOLD;
+    medium_load_for(task, task->cdb[4] & LOAD && !hold, hold);
 }
 
 /* A format empties the cartridge memory, but what a host wrote there of the whole cartridge, such as its barcode, is to
@@ -128,14 +102,17 @@ static void set_capacity(struct task *task)
     divide(task, &(struct division){1, {MAX(positions, least)}});
 }
 
-static void put_density(const struct generation *generation, uint64_t capacity_bytes, struct buffer *to)
+static void put_density(const struct drive_unit *drive, const struct generation *generation, uint64_t capacity_bytes,
+                        struct buffer *to)
 {
     enum {
         WRITABLE = 0x80,
         DEFAULT = 0x20
     };
     const struct tape_type *type = tape_type_named(generation->type);
-    put_bytes(to, (uint8_t[5]){generation->density, generation->density, WRITABLE | DEFAULT}, 5);
+    uint8_t flags =
+        (generation_writes(drive->generation, generation) ? WRITABLE : 0) | (generation == drive->format ? DEFAULT : 0);
+    put_bytes(to, (uint8_t[5]){generation->density, generation->density, flags}, 5);
     put_be(to, generation->bits_per_mm, 3);
     put_be(to, TAPE_WIDTH_TENTHS_MM, 2);
     put_be(to, (uint64_t)type->wraps * type->channels, 2);
@@ -163,21 +140,27 @@ static void report_density_support(struct task *task)
         MEDIUM_TYPES = 2
     };
     struct drive_unit *drive = drive_of(task->unit);
-    const struct generation *generation = drive->generation;
-    const struct tape_type *type = tape_type_named(generation->type);
+    const struct generation *generation;
     struct tape_cartridge_status cartridge = drive_cartridge(drive);
     unsigned flags = task->cdb[1];
     put_zeros(task->reply, 4);
-    if (flags & OF_CARTRIDGE && !drive->tape) {
+    if (flags & OF_CARTRIDGE && !drive->tape)
         task_fail(task, SENSE_NO_MEDIUM);
-    } else if (!(flags & MEDIUM_TYPES)) {
-        put_density(generation, flags ? cartridge.positions * cartridge.data_set_bytes : type->capacity_bytes,
-                    task->reply);
-    } else if (flags & OF_CARTRIDGE) {
-        put_medium_type(generation, cartridge.write_once, DIVIDE_UP(cartridge.length_um, 1000000), task->reply);
-    } else {
-        put_medium_type(generation, false, type->length_m, task->reply);
-        put_medium_type(generation, true, type->length_m, task->reply);
+    else if (flags == OF_CARTRIDGE)
+        put_density(drive, drive->format, cartridge.positions * cartridge.data_set_bytes, task->reply);
+    else if (flags & OF_CARTRIDGE)
+        put_medium_type(drive->format, cartridge.write_once, DIVIDE_UP(cartridge.length_um, 1000000), task->reply);
+    for (size_t i = 0; !(flags & OF_CARTRIDGE) && (generation = generation_at(i)); i++) {
+        const struct tape_type *type = tape_type_named(generation->type);
+        /* A drive by itself never meets another cartridge than its own. */
+        if (drive->in_library ? !generation_reads(drive->generation, generation) : generation != drive->generation)
+            continue;
+        if (flags & MEDIUM_TYPES) {
+            put_medium_type(generation, false, type->length_m, task->reply);
+            put_medium_type(generation, true, type->length_m, task->reply);
+        } else {
+            put_density(drive, generation, type->capacity_bytes, task->reply);
+        }
     }
     close_length(task->reply, 0, 2);
 }

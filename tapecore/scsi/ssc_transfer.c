@@ -39,13 +39,13 @@ size_t ssc_data_out_size(const struct scsi_unit *unit, const uint8_t *cdb)
     return cdb[0] == WRITE ? MIN((uint64_t)transfer.blocks * transfer.block_size, SCSI_MAX_TRANSFER + 1) : 0;
 }
 
-/* A variable block goes to the host from where the drive has it, if nothing is to be added. */
+/* A variable block goes to the host from where the drive has it, if nothing is to be added or can take it away. */
 static void deliver(struct task *task, const struct transfer *transfer, const struct tape_object *record)
 {
     struct drive_unit *drive = drive_of(task->unit);
     size_t crc = crc_bytes(drive, PROTECT_READS), size = MIN(record->size, transfer->block_size);
     drive->counts[BYTES_TO_HOST] += size;
-    if (!transfer->fixed && !crc) {
+    if (!transfer->fixed && !crc && !drive->in_library) {
         task->result->data = record->data;
         task->result->size = size;
         return;
@@ -90,7 +90,7 @@ static void read6(struct task *task)
         task_refuse_cdb(task, 1);
     } else if ((uint64_t)transfer.blocks * transfer.block_size > SCSI_MAX_TRANSFER) {
         task_refuse_cdb(task, 2);
-    } else {
+    } else if (drive_may_use_head(task)) {
         drive_note_motion(drive);
         read_blocks(task, &transfer, true, task->cdb[1] & SILI);
     }
@@ -126,6 +126,8 @@ static void verify(struct task *task)
         task_refuse_cdb(task, 1);
         return;
     }
+    if (!drive_may_use_head(task))
+        return;
     if (flags & IMMED)
         drive_reply_at_once(drive, SENSE_VERIFYING);
     drive_note_motion(drive);

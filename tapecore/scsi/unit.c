@@ -2,13 +2,19 @@
 #include "tapecore/scsi/nexus.h"
 #include "tapecore/scsi/reservations.h"
 
+#include <math.h>
+#include <stdio.h>
+
 #define VENDOR_CONTROL_BITS 0xc0
+#define LUN_BITS 0xe0
 
 /* Above SCSI_MAX_TRANSFER for a CDB that asks too much. */
 static uint64_t data_out_size(const struct scsi_unit *unit, const struct operation *operation, const uint8_t *cdb)
 {
     const struct field *list = operation_field(operation, FIELD_LIST);
-    return list ? field_value(list, cdb) : unit->model->data_out_size(unit, cdb);
+    if (list)
+        return field_value(list, cdb);
+    return unit->model->data_out_size ? unit->model->data_out_size(unit, cdb) : 0;
 }
 
 size_t scsi_data_out_size(const struct scsi_nexus *nexus, const uint8_t cdb[SCSI_CDB_BYTES])
@@ -55,9 +61,13 @@ static void run(struct task *task, const struct scsi_command *command)
 void scsi_execute(struct scsi_nexus *nexus, const struct scsi_command *command, struct scsi_result *result)
 {
     struct scsi_unit *unit = nexus->unit;
+    uint8_t cdb[SCSI_CDB_BYTES];
+    memcpy(cdb, command->cdb, sizeof cdb);
+    if (unit->model->has_lun_field)
+        cdb[1] &= (uint8_t)~LUN_BITS;
     bool known_opcode;
-    const struct operation *operation = operation_find(unit->model->sets, command->cdb, &known_opcode);
-    struct task task = {unit, nexus, operation, command->cdb, command->data, 0, &unit->data_in, result};
+    const struct operation *operation = operation_find(unit->model->sets, cdb, &known_opcode);
+    struct task task = {unit, nexus, operation, cdb, command->data, 0, &unit->data_in, result};
     struct sense pending;
     *result = (struct scsi_result){0};
     unit->data_in.size = 0;
@@ -73,21 +83,30 @@ void scsi_execute(struct scsi_nexus *nexus, const struct scsi_command *command, 
         run(&task, command);
 }
 
-void scsi_reset(struct scsi_nexus *sender, enum scsi_reset reset)
+void unit_reset(struct scsi_unit *unit, enum scsi_reset reset)
 {
-    struct scsi_unit *unit = sender->unit;
-    if (reset == SCSI_COMMANDS_CLEARED) {
-        nexus_attend_all(unit, sender, SENSE_COMMANDS_CLEARED);
-        return;
-    }
     unit->reserver = NULL;
     for (struct scsi_nexus *nexus = unit->nexuses; nexus; nexus = nexus->next)
         nexus->prevents_removal = false;
     nexus_attend_all(unit, NULL, reset == SCSI_RESET_UNIT ? SENSE_UNIT_RESET : SENSE_BUS_RESET);
-    unit->model->reset(unit);
+    if (unit->model->reset)
+        unit->model->reset(unit, reset);
+}
+
+void scsi_reset(struct scsi_nexus *sender, enum scsi_reset reset)
+{
+    if (reset == SCSI_COMMANDS_CLEARED)
+        nexus_attend_all(sender->unit, sender, SENSE_COMMANDS_CLEARED);
+    else
+        unit_reset(sender->unit, reset);
+}
+
+void unit_set_serial(struct scsi_unit *unit, uint64_t number)
+{
+    snprintf(unit->serial, sizeof unit->serial, "%0*ju", SERIAL_DIGITS, (uintmax_t)number % 10000000000);
 }
 
 double scsi_unit_idle(struct scsi_unit *unit, double seconds)
 {
-    return unit->model->idle(unit, seconds);
+    return unit->model->idle ? unit->model->idle(unit, seconds) : INFINITY;
 }

@@ -58,8 +58,9 @@ void scsi_execute(struct scsi_nexus *nexus, const struct scsi_command *command, 
 
 enum scsi_reset {
     SCSI_RESET_UNIT,       /* LOGICAL UNIT RESET */
-    SCSI_RESET_TARGET,     /* a warm or a cold target reset, for each of its units */
+    SCSI_RESET_TARGET,     /* a warm target reset, for each of its units; it stands for a reset of the bus */
     SCSI_COMMANDS_CLEARED, /* CLEAR TASK SET: the other nexuses are told */
+    SCSI_RESET_POWER,      /* a cold target reset, which is as if the power had been off */
 };
 
 void scsi_reset(struct scsi_nexus *sender, enum scsi_reset reset);

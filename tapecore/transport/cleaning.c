@@ -3,11 +3,17 @@
 #include "tapecore/cartridge/image.h"
 #include "tapecore/cartridge/memory.h"
 #include "tapecore/format/types.h"
-#include "tapecore/head.h"
+#include "tapecore/transport/transport.h"
 
 #define FIRST_CLEAN_M 8.0
 #define CLEAN_M 18.4
 #define MIN_INTERVAL_S ((uint64_t)336 * 3600)
+
+unsigned cleanings_left(uint64_t length_um, unsigned used)
+{
+    unsigned uses = (unsigned)MAX(((double)length_um / 1e6 - FIRST_CLEAN_M) / CLEAN_M + 1e-6, 0);
+    return uses - MIN(uses, used);
+}
 
 static int refuse(struct tape_cleaning *result, enum tape_alert alert, const char *cause, struct tape_error *error)
 {
@@ -26,8 +32,7 @@ static int clean(struct tape_head *head, struct image *image, struct memory *mem
     if (!type_with_code(memory->identity.type_code)->cleaning)
         return refuse(result, TAPE_ALERT_INVALID_CLEANING_MEDIA,
                       "not a cleaning cartridge; make one with 'reelfs format --type cleaning'", error);
-    unsigned uses = (unsigned)MAX(((double)memory->identity.length_um / 1e6 - FIRST_CLEAN_M) / CLEAN_M + 1e-6, 0);
-    result->uses_left = uses - MIN(uses, memory->cleanings);
+    result->uses_left = cleanings_left(memory->identity.length_um, memory->cleanings);
     result->used_tape = head->needs_cleaning || !head->cleaned_at || now - head->cleaned_at >= MIN_INTERVAL_S;
     if (result->used_tape) {
         if (!result->uses_left)

@@ -61,4 +61,7 @@ unsigned transport_follow_servo(const struct transport *transport, uint64_t posi
 
 double transport_m_per_s(const struct transport *transport);
 
+/* Of a cleaning cartridge of this length, that has been used so often. */
+unsigned cleanings_left(uint64_t length_um, unsigned used);
+
 #endif

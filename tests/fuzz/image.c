@@ -1,6 +1,7 @@
 /* The input is a byte of options and then patches to a valid image, which is loaded, read, verified and written. */
 #include "tapecore/base/endian.h"
 #include "tapecore/base/random.h"
+#include "tapecore/contactless.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/specimen.h"
 #include "tests/unit/support/disk.h"
@@ -108,6 +109,8 @@ bool fuzz_input(struct cursor input)
                                      .tolerance = options & SALVAGE ? TAPE_SALVAGE : TAPE_STRICT};
     struct tape_drive *drive;
     struct tape_error error = {0};
+    REQUIRE(!tape_read_facts(&disk->storage, &(struct tape_facts){0}, &error) || error.message[0]);
+    error.message[0] = 0;
     bool loaded = !tape_load(&disk->storage, &load, &drive, &error);
     REQUIRE(loaded || error.message[0]);
     bool good = loaded && use_drive(drive, specimen, options);

@@ -68,7 +68,7 @@ class GuestCase(Case):
 class Drive:
     """A cartridge in a server that open-iscsi has logged in to. `tape` and `generic` are the guest's device nodes."""
 
-    def __init__(self, case, image, options):
+    def __init__(self, case, image, options, find=FIND_DRIVE):
         self.case = case
         self.server = case.serve(*options, image=image)
         self.wire = next(wire for wire in case.machine.wires if not wire.port)
@@ -81,7 +81,7 @@ class Drive:
             echo $! >/run/wire{port}
             until grep -q ':{port:04X} 00000000:0000 0A' /proc/net/tcp; do sleep 0.1; done""")
         said = case.guest(f"known=$(cd /sys/class/scsi_tape; echo *)\n"
-                          f"{self.node} -o new\n{self.node} --login\n{FIND_DRIVE}")
+                          f"{self.node} -o new\n{self.node} --login\n{find}")
         self.tape, self.generic = said.split()[-2:]
 
     def log_out(self, status=0):

@@ -74,12 +74,12 @@ class TapeCommands:
 
 
 class ServedCase(Case):
-    def serve(self, *options, program=REELFS, **popen_options):
+    def serve(self, *options, image=None, program=REELFS, **popen_options):
         """Serves `self.image`, a new raw tape unless there is one, on a free port of loopback."""
-        if not self.image.exists():
+        if not image and not self.image.exists():
             self.format("--raw")
         with open(self.dir / "serve.log", "w") as log:
-            self.server = subprocess.Popen([program, "serve", self.image, "--listen", "127.0.0.1:0", *map(str, options)],
+            self.server = subprocess.Popen([program, "serve", image or self.image, "--listen", "127.0.0.1:0", *map(str, options)],
                                            stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=log, text=True,
                                            cwd=self.dir, **popen_options)
         self.addCleanup(self._end, self.server)

@@ -39,6 +39,7 @@ const struct command *const commands[] = {
     &seal_command,
     &damage_command,
     &drive_command,
+    &library_command,
     &serve_command,
     &mt_command,
     &rmt_command,

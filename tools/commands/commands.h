@@ -41,6 +41,7 @@ extern const struct command dump_command;
 extern const struct command seal_command;
 extern const struct command damage_command;
 extern const struct command drive_command;
+extern const struct command library_command;
 extern const struct command serve_command;
 extern const struct command mt_command;
 extern const struct command rmt_command;

@@ -1,4 +1,5 @@
 #include "tapecore/base/fail.h"
+#include "tapecore/scsi/automation.h"
 #include "tools/cli/output.h"
 #include "tools/cli/report.h"
 #include "tools/cli/units.h"
@@ -20,24 +21,25 @@ static bool is_mount(const char *path)
     return stat(path, &status) == 0 && S_ISDIR(status.st_mode);
 }
 
-static int fetch_head(const char *path, struct tape_head *head, struct tape_error *error)
+static int fetch_record(const char *path, struct drive_record *record, struct tape_error *error)
 {
     if (!is_mount(path))
-        return drive_file_read(path, head, error);
+        return drive_file_read_record(path, record, error);
     json_t *reply;
     TRY(control_request(path, json_pack("{ss}", "command", "head"), &reply, error));
-    int status = head_from_json(reply, head, error);
+    int status = record_from_json(reply, record, error);
     json_decref(reply);
     return status;
 }
 
-static int store_head(const char *path, const struct tape_head *before, const struct tape_head *head,
-                      struct tape_error *error)
+static int store_record(const char *path, const struct drive_record *before, const struct drive_record *record,
+                        struct tape_error *error)
 {
     if (!is_mount(path))
-        return drive_file_update(path, before, head, HEAD_BY_PERSON, error);
+        return drive_file_update_record(path, before, record, HEAD_BY_PERSON, error);
     json_t *reply;
-    TRY(control_request(path, json_pack("{ssso}", "command", "set-head", "head", head_to_json(head)), &reply, error));
+    TRY(control_request(path, json_pack("{ssso}", "command", "set-head", "head", record_to_json(record)), &reply,
+                        error));
     json_decref(reply);
     return 0;
 }
@@ -62,18 +64,18 @@ static int unknown_key(const char *name, struct tape_error *error)
     return -EINVAL;
 }
 
-static int assign(struct tape_head *head, const char *name, const char *value, struct tape_error *error)
+static int assign(struct drive_record *record, const char *name, const char *value, struct tape_error *error)
 {
     if (strcmp(name, BOTH_DIRECTIONS) == 0) {
-        TRY(head_key_parse(head_key_named(BOTH_DIRECTIONS "_forward"), head, value, error));
-        head->dead_tracks[TAPE_BACKWARD] = head->dead_tracks[TAPE_FORWARD];
+        TRY(head_key_parse(head_key_named(BOTH_DIRECTIONS "_forward"), record, value, error));
+        record->head.dead_tracks[TAPE_BACKWARD] = record->head.dead_tracks[TAPE_FORWARD];
         return 0;
     }
     const struct head_key *key = head_key_named(name);
-    return key && key->settable ? head_key_parse(key, head, value, error) : unknown_key(name, error);
+    return key && key->settable ? head_key_parse(key, record, value, error) : unknown_key(name, error);
 }
 
-static int apply_setting(const struct arguments *arguments, struct tape_head *head, const char *setting)
+static int apply_setting(const struct arguments *arguments, struct drive_record *record, const char *setting)
 {
     size_t length = strcspn(setting, "=");
     if (!setting[length])
@@ -81,7 +83,7 @@ static int apply_setting(const struct arguments *arguments, struct tape_head *he
     char *name = xmemdup(setting, length);
     replace_all(name, '-', '_');
     struct tape_error error;
-    int status = assign(head, name, setting + length + 1, &error);
+    int status = assign(record, name, setting + length + 1, &error);
     free(name);
     return status ? usage_error(arguments, "%.*s %s", (int)length, setting, error.message) : 0;
 }
@@ -89,28 +91,29 @@ static int apply_setting(const struct arguments *arguments, struct tape_head *he
 static int set(const struct arguments *arguments)
 {
     const char *path = arguments->operands[0];
-    struct tape_head head = {0};
+    struct drive_record record = {0};
     struct tape_error error;
-    int status = fetch_head(path, &head, &error);
+    int status = fetch_record(path, &record, &error);
     if (status && status != -ENOENT)
         return complain(path, &error);
-    struct tape_head before = head;
+    struct drive_record before = record;
     for (int i = 2; i < arguments->count; i++)
-        if (apply_setting(arguments, &head, arguments->operands[i]))
+        if (apply_setting(arguments, &record, arguments->operands[i]))
             return EXIT_USAGE;
-    if (store_head(path, &before, &head, &error))
+    if (store_record(path, &before, &record, &error))
         return complain(path, &error);
     if (option_given(arguments, "json"))
-        json_print(head_to_json(&head));
+        json_print(record_to_json(&record));
     return EXIT_SUCCESS;
 }
 
-static int run_cleaning(const char *path, struct tape_head *head, struct tape_cleaning *result,
+static int run_cleaning(const char *path, struct drive_record *record, struct tape_cleaning *result,
                         struct tape_error *error)
 {
     struct cartridge cartridge;
     TRY(cartridge_claim(&cartridge, path, TAPE_WRITE, error));
-    int status = tape_clean(head, cartridge.storage, (uint64_t)time(NULL), result, error);
+    int status =
+        clean_drive(&record->head, &record->requires_cleaning, cartridge.storage, (uint64_t)time(NULL), result, error);
     cartridge_close(&cartridge);
     return status;
 }
@@ -120,15 +123,15 @@ static int clean(const struct arguments *arguments)
     if (arguments->count != 3)
         return usage_error(arguments, "clean takes one cleaning cartridge");
     const char *path = arguments->operands[0], *cartridge = arguments->operands[2];
-    struct tape_head head;
+    struct drive_record record;
     struct tape_cleaning result;
     struct tape_error error;
-    if (fetch_head(path, &head, &error))
+    if (fetch_record(path, &record, &error))
         return complain(path, &error);
-    struct tape_head before = head;
-    if (run_cleaning(cartridge, &head, &result, &error))
+    struct drive_record before = record;
+    if (run_cleaning(cartridge, &record, &result, &error))
         return complain(cartridge, &error);
-    if (store_head(path, &before, &head, &error))
+    if (store_record(path, &before, &record, &error))
         return complain(path, &error);
     if (option_given(arguments, "json"))
         json_print(json_pack("{sbsi}", "used_tape", result.used_tape, "uses_left", (int)result.uses_left));
@@ -142,11 +145,11 @@ static int clean(const struct arguments *arguments)
 static int show(const struct arguments *arguments)
 {
     const char *path = arguments->operands[0];
-    struct tape_head head;
+    struct drive_record record;
     struct tape_error error;
-    if (fetch_head(path, &head, &error))
+    if (fetch_record(path, &record, &error))
         return complain(path, &error);
-    report_finish(head_to_json(&head), option_given(arguments, "json"));
+    report_finish(record_to_json(&record), option_given(arguments, "json"));
     return EXIT_SUCCESS;
 }
 
@@ -179,7 +182,8 @@ const struct command drive_command = {
                "  seed=N, serial=N       the seed of the faults, and the serial number in the separators\n"
                "  fixed-threshold=on     calibrate on the rewrite count alone\n"
                "  coarse-directory=on    locate without the high-resolution directory\n"
-               "  needs-cleaning=on      raise the clean-now alert",
+               "  needs-cleaning=on      raise the clean-now alert\n"
+               "  requires-cleaning=on   raise it, and neither read nor write until cleaned",
     .example = "reelfs drive worn.drive set dead-tracks=3 error-rate=1e-5",
     .options = (const struct option_spec[]){JSON_OPTION, {0}},
     .min_operands = 1,

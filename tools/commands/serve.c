@@ -5,6 +5,7 @@
 #include "tools/device/tape_device.h"
 #include "tools/iscsi/login.h"
 #include "tools/iscsi/server.h"
+#include "tools/library/served_library.h"
 
 #include <signal.h>
 #include <sys/signalfd.h>
@@ -19,7 +20,9 @@ struct service {
     union address address;
     struct chap_accounts accounts;
     struct target_options target;
+    bool is_library, is_obdr;
     struct served_drive drive;
+    struct served_library library;
 };
 
 static void say_plainly(void *context, const char *message)
@@ -28,14 +31,30 @@ static void say_plainly(void *context, const char *message)
     say("%s", message);
 }
 
-static void before_command(void *drives, size_t lun)
+static sigset_t eject_button(void)
 {
-    served_drive_pull((struct served_drive *)drives + lun);
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGUSR1);
+    return signals;
 }
 
-static void after_command(void *drives, size_t lun)
+/* The button's signal waits, blocked, for the next time that anything looks at the drive. */
+static double enter_drive(void *context, size_t lun, double idle_s)
 {
-    served_drive_push((struct served_drive *)drives + lun);
+    (void)lun;
+    struct service *service = context;
+    sigset_t button = eject_button();
+    idle_s = served_drive_enter(&service->drive, idle_s);
+    if (service->is_obdr && sigtimedwait(&button, NULL, &(struct timespec){0}) > 0)
+        scsi_drive_force_eject(service->drive.unit);
+    return idle_s;
+}
+
+static void leave_drive(void *context, size_t lun)
+{
+    (void)lun;
+    served_drive_leave(&((struct service *)context)->drive);
 }
 
 static int take_options(const struct arguments *arguments, struct service *service)
@@ -45,6 +64,10 @@ static int take_options(const struct arguments *arguments, struct service *servi
     bool is_waived = option_given(arguments, "no-authentication");
     if (!device_options_parse(arguments, &service->device))
         return EXIT_USAGE;
+    if (service->is_library && service->device.drive_file)
+        return usage_error(arguments, "--drive is for an image; a library's drives are in its files 0.drive and so on");
+    if (service->is_library && service->is_obdr)
+        return usage_error(arguments, "--obdr is for an image, and not for a library");
     if (!address_parse(address ? address : DEFAULT_ADDRESS, &service->address))
         return usage_error(arguments, "--listen takes a numeric address such as 127.0.0.1:3260 or [::1]:3260, not '%s'",
                            address);
@@ -59,9 +82,7 @@ static int take_options(const struct arguments *arguments, struct service *servi
                            address);
     service->target = (struct target_options){.name = name ? name : DEFAULT_TARGET,
                                               .accounts = chap_file ? &service->accounts : NULL,
-                                              .scsi = {&service->drive.unit, 1},
                                               .pace = service->device.pace,
-                                              .hooks = {before_command, after_command, &service->drive},
                                               .complaints.notify = say_plainly,
                                               .trace.notify = option_given(arguments, "trace") ? say_plainly : NULL};
     struct tape_error error;
@@ -75,7 +96,13 @@ static void announce(const struct service *service)
     address_format(&service->address, portal);
     fputs("Serving ", stdout);
     print_escaped(service->image);
-    printf("%s as LUN 0 of %s on %s\n", service->drive.read_only ? ", write-protected," : "", name, portal);
+    if (service->is_library)
+        printf("%s as a library, with its changer at LUN %d and %s from LUN 0, of %s on %s\n",
+               service->library.read_only ? ", write-protected," : "", CHANGER_LUN,
+               show_count(service->library.library.inventory.drives, "drive").text, name, portal);
+    else
+        printf("%s as %sLUN 0 of %s on %s\n", service->drive.image.read_only ? ", write-protected," : "",
+               service->is_obdr ? "a CD-ROM at " : "", name, portal);
     if (address_is_wildcard(&service->address))
         snprintf(portal, sizeof portal, "HOST:%u", address_port(&service->address));
     printf("To log in:\n  iscsiadm -m node -T %s -p %s -o new\n", name, portal);
@@ -87,8 +114,8 @@ static void announce(const struct service *service)
         puts(" -n node.session.auth.password -v SECRET");
     }
     printf("  iscsiadm -m node -T %s -p %s --login\n", name, portal);
-    printf("or give qemu or libiscsi iscsi://%s%s/%s/0\nCtrl-C unloads the tape and stops.\n",
-           service->target.accounts ? "NAME%SECRET@" : "", portal, name);
+    printf("or give qemu or libiscsi iscsi://%s%s/%s/0\nCtrl-C unloads the tape%s and stops.\n",
+           service->target.accounts ? "NAME%SECRET@" : "", portal, name, service->is_library ? "s" : "");
     fflush(stdout);
 }
 
@@ -124,28 +151,53 @@ static int serve(struct service *service, struct tape_error *error)
     return status;
 }
 
+static bool open_units(struct service *service, bool read_only)
+{
+    struct target_options *target = &service->target;
+    if (service->is_library) {
+        struct served_library *library = &service->library;
+        if (!served_library_open(library, service->image, read_only, service->device.pace))
+            return false;
+        target->scsi = (struct scsi_target){library->units, library->library.inventory.drives + 1};
+        target->hooks = (struct unit_hooks){served_library_enter, served_library_leave, library};
+        return true;
+    }
+    sigset_t button = eject_button();
+    if (service->is_obdr)
+        pthread_sigmask(SIG_BLOCK, &button, NULL);
+    target->scsi = (struct scsi_target){&service->drive.unit, 1};
+    target->hooks = (struct unit_hooks){enter_drive, leave_drive, service};
+    return served_drive_open(
+        &service->drive, service->image, service->device.drive_file,
+        (struct scsi_drive_options){.read_only = read_only, .pace = service->device.pace, .obdr = service->is_obdr});
+}
+
 static int run(const struct arguments *arguments)
 {
-    struct service service = {.image = arguments->operands[0]};
+    struct stat file;
+    struct service service = {.image = arguments->operands[0], .is_obdr = option_given(arguments, "obdr")};
+    service.is_library = !stat(service.image, &file) && S_ISDIR(file.st_mode);
     int refusal = take_options(arguments, &service);
     if (refusal)
         return refusal;
-    if (!served_drive_open(&service.drive, service.image, service.device.drive_file,
-                           option_given(arguments, "read-only"), service.device.pace))
+    if (!open_units(&service, option_given(arguments, "read-only")))
         return EXIT_FAILURE;
     struct tape_error error;
     int status = serve(&service, &error);
     if (status)
         say("%s%s", error.message, status == -EADDRINUSE ? "; choose another port with --listen" : "");
-    return served_drive_close(&service.drive) && !status ? EXIT_SUCCESS : EXIT_FAILURE;
+    bool closed = service.is_library ? served_library_close(&service.library) : served_drive_close(&service.drive);
+    return closed && !status ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 const struct command serve_command = {
     .name = "serve",
-    .operands = "IMAGE",
-    .summary = "Serve the drive over iSCSI, to any tape software",
-    .details = "The cartridge is loaded in an LTO drive of its own generation, which is LUN 0. The command stays in\n"
-               "the foreground, says how to log in, and unloads on SIGINT or SIGTERM. It needs no root.\n"
+    .operands = "IMAGE|LIBRARY",
+    .summary = "Serve a drive or a library over iSCSI, to any tape software",
+    .details = "The cartridge is loaded in an LTO drive of its own generation, which is LUN 0. A directory made\n"
+               "by 'reelfs library' has its first drive there, its changer at LUN 1, and its other drives after that.\n"
+               "The command stays in the foreground, says how to log in, and unloads on SIGINT or SIGTERM. It needs\n"
+               "no root.\n"
                "An address other than loopback needs --chap-file or --no-authentication. The CHAP file must be\n"
                "closed to other users, and holds the first of these lines, or both for mutual CHAP:\n"
                "  incoming NAME SECRET   what an initiator must prove; a secret has at least 12 characters\n"
@@ -158,6 +210,7 @@ const struct command serve_command = {
             {"drive", 0, "FILE", "use the drive in FILE, which 'reelfs drive' can change meanwhile"},
             {"timing", 0, "PACE", "off (the default), real, or real seconds for each emulated one"},
             {"read-only", 0, NULL, "show the cartridge as write-protected, and never change the image"},
+            {"obdr", 0, NULL, "start an lto1 drive as a bootable CD-ROM; SIGUSR1 is its forced eject"},
             {"chap-file", 0, "FILE", "require CHAP, with the names and secrets in FILE"},
             {"no-authentication", 0, NULL, "let anyone who reaches the address read and erase the tape"},
             {"trace", 0, NULL, "print each command and its result on standard error"},

@@ -2,27 +2,26 @@
 
 #include "tapecore/base/alloc.h"
 #include "tapecore/base/fail.h"
-#include "tools/device/head_keys.h"
 #include "tools/images/draft.h"
 
 #include <sys/stat.h>
 
 #define MAX_FILE_BYTES (64 * KIB)
 
-json_t *head_to_json(const struct tape_head *head)
+json_t *record_to_json(const struct drive_record *record)
 {
     json_t *json = json_object();
     const struct head_key *key;
     for (size_t i = 0; (key = head_key_at(i)); i++)
-        json_object_set_new(json, key->name, head_key_get(key, head));
+        json_object_set_new(json, key->name, head_key_get(key, record));
     return json;
 }
 
-int head_from_json(const json_t *json, struct tape_head *head, struct tape_error *error)
+int record_from_json(const json_t *json, struct drive_record *record, struct tape_error *error)
 {
     if (!json_is_object(json))
         return FAIL(error, EINVAL, "not a drive file, which is a JSON object");
-    struct tape_head parsed = {0};
+    struct drive_record parsed = {0};
     for (void *at = json_object_iter((json_t *)json); at; at = json_object_iter_next((json_t *)json, at)) {
         const struct head_key *key = head_key_named(json_object_iter_key(at));
         if (!key)
@@ -30,11 +29,11 @@ int head_from_json(const json_t *json, struct tape_head *head, struct tape_error
         if (head_key_set(key, &parsed, json_object_iter_value(at), error))
             return FAIL_WITHIN(error, "bad value for \"%s\"", key->name);
     }
-    *head = parsed;
+    *record = parsed;
     return 0;
 }
 
-int drive_file_read(const char *path, struct tape_head *head, struct tape_error *error)
+int drive_file_read_record(const char *path, struct drive_record *record, struct tape_error *error)
 {
     struct stat file;
     if (stat(path, &file))
@@ -43,21 +42,24 @@ int drive_file_read(const char *path, struct tape_head *head, struct tape_error 
     if (!S_ISREG(file.st_mode) || (size_t)file.st_size > MAX_FILE_BYTES)
         return FAIL(error, EINVAL, "not a drive file, which is a small JSON file made by 'reelfs drive FILE set'");
     if (!file.st_size) {
-        *head = (struct tape_head){0};
+        *record = (struct drive_record){0};
         return 0;
     }
     json_error_t problem;
     json_t *json = json_load_file(path, JSON_REJECT_DUPLICATES, &problem);
     if (!json)
         return FAIL(error, EINVAL, "cannot read it as a drive file: %s", problem.text);
-    int status = head_from_json(json, head, error);
+    int status = record_from_json(json, record, error);
     json_decref(json);
     return status;
 }
 
-int drive_file_write(const char *path, const struct tape_head *head, struct tape_error *error)
+int drive_file_write(const char *path, const struct drive_record *record, struct tape_error *error)
 {
-    json_t *json = head_to_json(head);
+    json_t *json = record_to_json(record);
+    /* reelfs 1.0 refuses a file with this key. */
+    if (!record->requires_cleaning)
+        json_object_del(json, "requires_cleaning");
     char *dumped = json_dumps(json, JSON_INDENT(2));
     json_decref(json);
     if (!dumped)
@@ -67,4 +69,30 @@ int drive_file_write(const char *path, const struct tape_head *head, struct tape
     free(text);
     free(dumped);
     return status;
+}
+
+int drive_file_read(const char *path, struct tape_head *head, struct tape_error *error)
+{
+    struct drive_record record = {0};
+    TRY(drive_file_read_record(path, &record, error));
+    if (record.requires_cleaning)
+        return FAIL(error, EIO, "the drive reads and writes nothing until 'reelfs drive %s clean CARTRIDGE'", path);
+    *head = record.head;
+    return 0;
+}
+
+json_t *head_to_json(const struct tape_head *head)
+{
+    return record_to_json(&(struct drive_record){.head = *head});
+}
+
+int head_from_json(const json_t *json, struct tape_head *head, struct tape_error *error)
+{
+    struct drive_record record = {0};
+    TRY(record_from_json(json, &record, error));
+    if (record.requires_cleaning)
+        return FAIL(error, EINVAL,
+                    "a mounted drive cannot be made to require cleaning, for it could not write its index");
+    *head = record.head;
+    return 0;
 }

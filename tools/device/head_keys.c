@@ -7,7 +7,7 @@
 /* Many readers of JSON hold numbers as doubles, so a larger one is written as a string. */
 #define MAX_EXACT ((uint64_t)1 << 53)
 
-#define FIELD(member) offsetof(struct tape_head, member)
+#define FIELD(member) offsetof(struct drive_record, head.member)
 
 static const struct head_key keys[] = {
     {"serial", FIELD(serial), 0, HEAD_NUMBER, true},
@@ -29,6 +29,7 @@ static const struct head_key keys[] = {
     {"unthreads_since_brush", FIELD(unthreads_since_brush), 1e6, HEAD_COUNT, false},
     {"cleaned_at", FIELD(cleaned_at), 0, HEAD_NUMBER, false},
     {"needs_cleaning", FIELD(needs_cleaning), 0, HEAD_SWITCH, true},
+    {"requires_cleaning", offsetof(struct drive_record, requires_cleaning), 0, HEAD_SWITCH, true},
 };
 
 const struct head_key *head_key_at(size_t index)
@@ -60,9 +61,9 @@ static json_t *tracks_to_json(uint32_t tracks)
     return list;
 }
 
-json_t *head_key_get(const struct head_key *key, const struct tape_head *head)
+json_t *head_key_get(const struct head_key *key, const struct drive_record *record)
 {
-    const void *field = (const char *)head + key->offset;
+    const void *field = (const char *)record + key->offset;
     switch (key->kind) {
     case HEAD_TRACKS:
         return tracks_to_json(*(const uint32_t *)field);
@@ -123,7 +124,7 @@ static bool store(const struct head_key *key, void *field, const json_t *value)
     }
 }
 
-int head_key_set(const struct head_key *key, struct tape_head *head, const json_t *value, struct tape_error *error)
+int head_key_set(const struct head_key *key, struct drive_record *record, const json_t *value, struct tape_error *error)
 {
     static const char *const expected[] = {
         [HEAD_TRACKS] = "takes a list of channels from 0 to 31, such as 0,3,5-7, or none",
@@ -134,10 +135,10 @@ int head_key_set(const struct head_key *key, struct tape_head *head, const json_
         [HEAD_RATE] = "takes MB/s up to %.0f, or the size moved in a second, such as 20M",
         [HEAD_SWITCH] = "takes on or off (true or false)",
     };
-    struct tape_head changed = *head;
+    struct drive_record changed = *record;
     if (!value || !store(key, (char *)&changed + key->offset, value))
         return FAIL(error, EINVAL, expected[key->kind], key->max);
-    *head = changed;
+    *record = changed;
     return 0;
 }
 
@@ -190,10 +191,10 @@ static json_t *parse_value(enum head_key_kind kind, const char *text)
     }
 }
 
-int head_key_parse(const struct head_key *key, struct tape_head *head, const char *text, struct tape_error *error)
+int head_key_parse(const struct head_key *key, struct drive_record *record, const char *text, struct tape_error *error)
 {
     json_t *value = parse_value(key->kind, text);
-    int status = head_key_set(key, head, value, error);
+    int status = head_key_set(key, record, value, error);
     json_decref(value);
     return status;
 }

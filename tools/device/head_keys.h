@@ -5,6 +5,12 @@
 #include "tapecore/head.h"
 #include "tools/cli/json.h"
 
+/* All that a drive file holds. */
+struct drive_record {
+    struct tape_head head;
+    bool requires_cleaning; /* it neither reads nor writes until it is cleaned */
+};
+
 enum head_key_kind {
     HEAD_TRACKS, /* uint32_t, a bit for each channel */
     HEAD_COUNT,  /* uint32_t */
@@ -30,10 +36,11 @@ const struct head_key *head_key_named(const char *name);
 /* Of the field. */
 size_t head_key_size(const struct head_key *key);
 
-json_t *head_key_get(const struct head_key *key, const struct tape_head *head);
+json_t *head_key_get(const struct head_key *key, const struct drive_record *record);
 
 /* A failure's message says what the key takes, and leaves naming it to the caller. */
-int head_key_set(const struct head_key *key, struct tape_head *head, const json_t *value, struct tape_error *error);
-int head_key_parse(const struct head_key *key, struct tape_head *head, const char *text, struct tape_error *error);
+int head_key_set(const struct head_key *key, struct drive_record *record, const json_t *value,
+                 struct tape_error *error);
+int head_key_parse(const struct head_key *key, struct drive_record *record, const char *text, struct tape_error *error);
 
 #endif

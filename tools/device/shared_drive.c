@@ -3,7 +3,6 @@
 #include "tapecore/base/alloc.h"
 #include "tapecore/base/fail.h"
 #include "tools/device/drive_file.h"
-#include "tools/device/head_keys.h"
 
 #include <fcntl.h>
 #include <math.h>
@@ -12,12 +11,12 @@
 
 #define UNSTORED_WEAR_M 1000
 
-static bool same_value(const struct head_key *key, const struct tape_head *a, const struct tape_head *b)
+static bool same_value(const struct head_key *key, const struct drive_record *a, const struct drive_record *b)
 {
     return memcmp((const char *)a + key->offset, (const char *)b + key->offset, head_key_size(key)) == 0;
 }
 
-static bool same_head(const struct tape_head *a, const struct tape_head *b)
+static bool same_record(const struct drive_record *a, const struct drive_record *b)
 {
     const struct head_key *key;
     for (size_t i = 0; (key = head_key_at(i)); i++)
@@ -27,10 +26,10 @@ static bool same_head(const struct tape_head *a, const struct tape_head *b)
 }
 
 /* `loser`, with whatever `winner` has changed since `before`. */
-static struct tape_head merge(const struct tape_head *before, const struct tape_head *winner,
-                              const struct tape_head *loser)
+static struct drive_record merge(const struct drive_record *before, const struct drive_record *winner,
+                                 const struct drive_record *loser)
 {
-    struct tape_head merged = *loser;
+    struct drive_record merged = *loser;
     const struct head_key *key;
     for (size_t i = 0; (key = head_key_at(i)); i++)
         if (!same_value(key, before, winner))
@@ -55,14 +54,14 @@ static int lock_file(const char *path)
     return -1;
 }
 
-int drive_file_update(const char *path, const struct tape_head *before, const struct tape_head *head,
-                      enum head_author author, struct tape_error *error)
+int drive_file_update_record(const char *path, const struct drive_record *before, const struct drive_record *record,
+                             enum head_author author, struct tape_error *error)
 {
     int lock = lock_file(path);
-    struct tape_head stored = *before;
-    int status = drive_file_read(path, &stored, error);
+    struct drive_record stored = *before;
+    int status = drive_file_read_record(path, &stored, error);
     if (!status || status == -ENOENT) {
-        stored = author == HEAD_BY_PERSON ? merge(before, head, &stored) : merge(before, &stored, head);
+        stored = author == HEAD_BY_PERSON ? merge(before, record, &stored) : merge(before, &stored, record);
         status = drive_file_write(path, &stored, error);
     }
     if (lock >= 0)
@@ -70,19 +69,18 @@ int drive_file_update(const char *path, const struct tape_head *before, const st
     return status;
 }
 
-static int look(struct shared_drive *shared, struct tape_head *stored, struct tape_error *error)
+int drive_file_update(const char *path, const struct tape_head *before, const struct tape_head *head,
+                      enum head_author author, struct tape_error *error)
 {
-    shared_drive_close(shared);
-    shared->pin = open(shared->path, O_PATH | O_CLOEXEC);
-    if (shared->pin < 0 || fstat(shared->pin, &shared->seen))
-        shared->seen = (struct stat){0};
-    return drive_file_read(shared->path, stored, error);
+    return drive_file_update_record(path, &(struct drive_record){.head = *before},
+                                    &(struct drive_record){.head = *head}, author, error);
 }
 
 int shared_drive_open(struct shared_drive *shared, const char *path, struct tape_error *error)
 {
-    *shared = (struct shared_drive){.path = path, .pin = -1};
-    int status = look(shared, &shared->agreed, error);
+    *shared = (struct shared_drive){.path = path};
+    file_watch_look(&shared->watch, path);
+    int status = drive_file_read_record(path, &shared->agreed, error);
     if (status)
         shared_drive_close(shared);
     return status;
@@ -90,34 +88,29 @@ int shared_drive_open(struct shared_drive *shared, const char *path, struct tape
 
 void shared_drive_close(struct shared_drive *shared)
 {
-    if (shared->pin >= 0)
-        close(shared->pin);
-    shared->pin = -1;
+    file_watch_close(&shared->watch);
 }
 
-int shared_drive_pull(struct shared_drive *shared, struct tape_head *head, struct tape_error *error)
+int shared_drive_pull(struct shared_drive *shared, struct drive_record *record, struct tape_error *error)
 {
-    struct stat now, *seen = &shared->seen;
-    if (stat(shared->path, &now))
-        now = (struct stat){0};
-    if (now.st_ino == seen->st_ino && now.st_size == seen->st_size && now.st_ctime == seen->st_ctime &&
-        now.st_ctim.tv_nsec == seen->st_ctim.tv_nsec)
+    if (!file_watch_look(&shared->watch, shared->path))
         return 0;
-    struct tape_head stored, before = *head;
-    TRY(look(shared, &stored, error));
-    *head = merge(&shared->agreed, &stored, &before);
+    struct drive_record stored, before = *record;
+    TRY(drive_file_read_record(shared->path, &stored, error));
+    *record = merge(&shared->agreed, &stored, &before);
     shared->agreed = stored;
-    return !same_head(head, &before);
+    return !same_record(record, &before);
 }
 
-int shared_drive_push(struct shared_drive *shared, const struct tape_head *head, bool is_last, struct tape_error *error)
+int shared_drive_push(struct shared_drive *shared, const struct drive_record *record, bool is_last,
+                      struct tape_error *error)
 {
-    struct tape_head before = shared->agreed, unworn = *head;
-    if (!is_last && fabs(head->metres_since_brush - before.metres_since_brush) < UNSTORED_WEAR_M)
-        unworn.metres_since_brush = before.metres_since_brush;
-    if (same_head(&unworn, &before))
+    struct drive_record before = shared->agreed, unworn = *record;
+    if (!is_last && fabs(record->head.metres_since_brush - before.head.metres_since_brush) < UNSTORED_WEAR_M)
+        unworn.head.metres_since_brush = before.head.metres_since_brush;
+    if (same_record(&unworn, &before))
         return 0;
-    TRY(drive_file_update(shared->path, &before, head, HEAD_BY_DRIVE, error));
-    shared->agreed = *head;
+    TRY(drive_file_update_record(shared->path, &before, record, HEAD_BY_DRIVE, error));
+    shared->agreed = *record;
     return 0;
 }

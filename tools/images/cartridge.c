@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #define PATIENCE_S 300
+#define BRIEF_PATIENCE_S 10
 #define QUIET_S 2
 
 const char *const modulation_names[2] = {"rll17", "none"};
@@ -19,17 +20,16 @@ const char *const compression_names[3] = {"sldc", "zstd", "none"};
  * image by the server's process id, since the kernel does not tell the owner of such a lock. */
 #define MARKS ((off_t)1 << 62)
 
-void cartridge_mark_served(struct cartridge *cartridge)
+int mark_served(const char *path)
 {
-    int fd = open(cartridge->path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
     if (fd < 0)
-        return;
+        return 0;
     fcntl(fd, F_OFD_SETLK, &(struct flock){.l_type = F_RDLCK, .l_start = MARKS + getpid(), .l_len = 1});
-    cartridge->mark = fd;
+    return fd;
 }
 
-/* The server's process id, or 0. */
-static pid_t server_of(const char *path)
+pid_t server_of(const char *path)
 {
     int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
     if (fd < 0)
@@ -40,26 +40,33 @@ static pid_t server_of(const char *path)
     return is_marked ? (pid_t)(mark.l_start - MARKS) : 0;
 }
 
-/* EBUSY if a process has the image that will keep it until it is told to stop. */
-static int check_unused(const char *path, struct tape_error *error)
+int check_not_served(const char *path, struct tape_error *error)
 {
     pid_t server = server_of(path);
     if (server)
         return FAIL(error, EBUSY, "it is served over iSCSI by 'reelfs serve' (process %d); stop that first", server);
+    return 0;
+}
+
+/* EBUSY if a process has the image that will keep it until it is told to stop. */
+static int check_unused(const char *path, struct tape_error *error)
+{
+    TRY(check_not_served(path, error));
     char *mount_point = mount_point_of(path);
     int status = mount_point ? FAIL(error, EBUSY, "it is mounted at %s; unmount it first", mount_point) : 0;
     free(mount_point);
     return status;
 }
 
-int cartridge_claim(struct cartridge *cartridge, const char *path, enum tape_access access, struct tape_error *error)
+static int claim(struct cartridge *cartridge, const char *path, enum tape_access access, double patience_s,
+                 struct tape_error *error)
 {
     *cartridge = (struct cartridge){.path = path};
     double started = monotonic_seconds();
     for (bool told = false;; usleep(2000)) {
         int status = tape_storage_open(path, access, &cartridge->storage, error);
         double waited = monotonic_seconds() - started;
-        if (status != -EBUSY || waited > PATIENCE_S)
+        if (status != -EBUSY || waited > patience_s)
             return status;
         if (check_unused(path, error)) {
             cartridge->is_live = true;
@@ -70,6 +77,17 @@ int cartridge_claim(struct cartridge *cartridge, const char *path, enum tape_acc
             told = true;
         }
     }
+}
+
+int cartridge_claim(struct cartridge *cartridge, const char *path, enum tape_access access, struct tape_error *error)
+{
+    return claim(cartridge, path, access, PATIENCE_S, error);
+}
+
+int cartridge_claim_briefly(struct cartridge *cartridge, const char *path, enum tape_access access,
+                            struct tape_error *error)
+{
+    return claim(cartridge, path, access, BRIEF_PATIENCE_S, error);
 }
 
 int cartridge_load(struct cartridge *cartridge, const char *path, struct tape_load_options options,

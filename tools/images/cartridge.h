@@ -5,6 +5,8 @@
 #include "tapecore/head.h"
 #include "tools/images/key.h"
 
+#include <sys/types.h>
+
 struct cartridge {
     const char *path;
     struct tape_storage *storage;
@@ -18,8 +20,17 @@ struct cartridge {
  * a writer is refused, and a reader sees the last commit. */
 int cartridge_claim(struct cartridge *cartridge, const char *path, enum tape_access access, struct tape_error *error);
 
-/* Lets other processes know that this one serves the image, until it is closed, so that they do not wait for it. */
-void cartridge_mark_served(struct cartridge *cartridge);
+/* The same for one who keeps others waiting: it gives up on such a process after a few seconds. */
+int cartridge_claim_briefly(struct cartridge *cartridge, const char *path, enum tape_access access,
+                            struct tape_error *error);
+
+/* Lets other processes know that this one serves an image or a library, so that they do not wait for it. The mark lasts
+ * until the descriptor that this gives is closed; 0 if there is none. */
+int mark_served(const char *path);
+
+/* The server's process id, or 0; and EBUSY, naming it. */
+pid_t server_of(const char *path);
+int check_not_served(const char *path, struct tape_error *error);
 
 /* Claims and loads. Notices go to standard error unless the options have a notifier. */
 int cartridge_load(struct cartridge *cartridge, const char *path, struct tape_load_options options,

@@ -121,9 +121,9 @@ static bool take_name(struct draft *draft)
 }
 
 /* Not every directory can be opened, or synced. */
-static int sync_name(const struct draft *draft, struct tape_error *error)
+int sync_directory_of(const char *path, struct tape_error *error)
 {
-    char *directory = beside(draft->destination, ".");
+    char *directory = beside(path, ".");
     int fd = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     free(directory);
     if (fd < 0)
@@ -142,7 +142,15 @@ int draft_commit(struct draft *draft, struct tape_error *error)
     /* The count of links belongs to the file, and the name to the directory. */
     if (fsync(draft->fd))
         return FAIL_ERRNO(error, "cannot write it");
-    return sync_name(draft, error);
+    return sync_directory_of(draft->destination, error);
+}
+
+int file_move(const char *from, const char *to, struct tape_error *error)
+{
+    if (!rename_unless_taken(from, to))
+        return FAIL_ERRNO(error, "cannot move %s to %s", from, to);
+    TRY(sync_directory_of(to, error));
+    return sync_directory_of(from, error);
 }
 
 void draft_close(struct draft *draft)

@@ -40,6 +40,12 @@ void draft_close(struct draft *draft);
 /* All those steps, for a file whose bytes are at hand. */
 int draft_save(const char *destination, enum draft_mode mode, struct cursor bytes, struct tape_error *error);
 
+/* Gives a file a name that is free, on the same filesystem (or EXDEV), and syncs that. */
+int file_move(const char *from, const char *to, struct tape_error *error);
+
+/* Makes it durable that the name is there, or gone. */
+int sync_directory_of(const char *path, struct tape_error *error);
+
 /* False, with errno set, unless every byte was written. */
 bool write_fully(int fd, struct cursor bytes);
 

@@ -116,18 +116,13 @@ bool lun_take(struct lun *lun, double now)
 
 static void execute(struct lun *lun, struct scsi_unit *unit)
 {
-    const struct unit_hooks *hooks = &lun->options->hooks;
     struct errand *errand = &lun->errand;
-    if (hooks->before)
-        hooks->before(hooks->context, (size_t)lun->number);
     errand->wanted = scsi_data_out_size(errand->path->nexus, errand->command.cdb);
     scsi_execute(errand->path->nexus, &errand->command, &errand->result);
-    if (hooks->after)
-        hooks->after(hooks->context, (size_t)lun->number);
     trace_command(lun->options, errand->path->tsih, lun->number, unit, &errand->command, &errand->result);
 }
 
-void lun_run(struct lun *lun)
+static void run_errand(struct lun *lun)
 {
     struct scsi_unit *unit = lun->options->scsi.units[lun->number];
     struct errand *errand = &lun->errand;
@@ -146,6 +141,16 @@ void lun_run(struct lun *lun)
         execute(lun, unit);
 }
 
+void lun_run(struct lun *lun)
+{
+    const struct unit_hooks *hooks = &lun->options->hooks;
+    if (hooks->enter)
+        lun->errand.idle_s = hooks->enter(hooks->context, (size_t)lun->number, lun->errand.idle_s);
+    run_errand(lun);
+    if (hooks->leave)
+        hooks->leave(hooks->context, (size_t)lun->number);
+}
+
 void lun_finish(struct lun *lun, double now)
 {
     const struct errand *errand = &lun->errand;
@@ -155,6 +160,6 @@ void lun_finish(struct lun *lun, double now)
         lun->due = lun->idle_since + errand->result.wait_s * lun->options->pace;
     else
         lun->due = errand->path ? now : lun->idle_since + errand->next_s;
-    if (errand->closes)
+    if (errand->path && errand->closes)
         forget(lun, errand->path);
 }

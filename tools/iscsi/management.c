@@ -96,7 +96,7 @@ static enum response perform(struct target *target, struct connection *connectio
         return COMPLETE;
     case TARGET_WARM_RESET:
     case TARGET_COLD_RESET:
-        reset(target, connection, EVERY_LUN, SCSI_RESET_TARGET);
+        reset(target, connection, EVERY_LUN, function == TARGET_COLD_RESET ? SCSI_RESET_POWER : SCSI_RESET_TARGET);
         return COMPLETE;
     case TASK_REASSIGN:
         return NO_REASSIGNMENT;

@@ -12,10 +12,11 @@
 #define LOGIN_LIMIT_S 15
 #define STALL_LIMIT_S 60 /* for an initiator that owes data, or does not take its replies */
 
-/* Calls on the thread that has the unit, around each command. `after` may only look at the unit. */
+/* Calls on the thread that has the unit, around every use of it; both or neither. `enter` is given the unit's idle
+ * time, and returns as much as it is to be told of. `leave` may only look at the unit. */
 struct unit_hooks {
-    void (*before)(void *context, size_t lun);
-    void (*after)(void *context, size_t lun);
+    double (*enter)(void *context, size_t lun, double idle_s);
+    void (*leave)(void *context, size_t lun);
     void *context;
 };
 

@@ -8,6 +8,7 @@
 #include "tools/images/input.h"
 #include "tools/images/mounts.h"
 #include "tools/images/summary.h"
+#include "tools/library/inventory_file.h"
 #include "tools/mounting/capture.h"
 #include "tools/mounting/unmount_result.h"
 
@@ -134,6 +135,8 @@ static int load_image(struct daemon *daemon, struct tape_error *error)
     TRY(cartridge_load_with_key(&daemon->cartridge, options->image, load, &key, error));
     key_wipe(&daemon->cartridge.key);
     TRY(cartridge_check_idle(&daemon->cartridge, error));
+    if (!wanted->read_only)
+        TRY(library_check_absent(options->image, false, error));
     wanted->index_written = options->capture_directory ? capture_each : NULL;
     wanted->context = daemon;
     TRY(volume_open(daemon->cartridge.drive, wanted, &daemon->volume, error));
