@@ -9,9 +9,9 @@ from rivals import BUILD, REELFS, Reelfs, run
 from scaling import write_bytes
 
 
-def populate(rival, files, per_directory, size):
+def populate(rival, files, per_directory, *words):
     rival.format()
-    run(BUILD / "tests/benchmarks/populate", rival.store, files, per_directory, size)
+    run(BUILD / "tests/benchmarks/populate", rival.store, files, per_directory, *words)
 
 
 def copying(place, directory, inputs, runs):
@@ -51,13 +51,13 @@ def peak_bytes(*words):
 
 def copy_memory(place, directory, inputs, runs):
     source, target, rows = Reelfs(directory, name="source"), Reelfs(directory, name="target"), []
-    for files, per_directory in [(100000, 100), (300000, 100), (1000000, 100), (3000000, 100), (1000000, 1000000)]:
-        populate(source, files, per_directory, 8)
+    for files, per_directory, *order in [(100000, 100), (300000, 100), (1000000, 100), (3000000, 100), (1000000, 1000000, "shuffled")]:
+        populate(source, files, per_directory, 8, *order)
         target.remove()
         peaks = []
         time = timed(lambda: peaks.append(peak_bytes(REELFS, "copy", source.store, target.store)))
-        rows.append([f"{files:,} in {files // per_directory:,}", seconds(time["s"]), mib(peaks[0])])
-    table(f"Copying many small files, once, on {place}", ["Files in directories", "Time", "Peak memory"], rows)
+        rows.append([", ".join([f"{files:,} in {files // per_directory:,}", *order]), seconds(time["s"]), seconds(time["cpu_s"]), mib(peaks[0])])
+    table(f"Copying many small files, once, on {place}", ["Files in directories", "Time", "CPU time", "Peak memory"], rows)
 
 
 def hashing(place, directory, inputs, runs):

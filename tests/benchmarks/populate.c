@@ -1,5 +1,5 @@
-/* populate IMAGE FILES FILES-PER-DIRECTORY [BYTES] adds files, empty by default, far faster than a mount could.
- * The last is deep/deep/dN/fM, where N and M count from 0 in seven digits. */
+/* populate IMAGE FILES FILES-PER-DIRECTORY [BYTES [shuffled]] adds files, empty by default, far faster than a mount
+ * could. The last is deep/deep/dN/fM, where N and M count from 0 in seven digits. */
 #include "fs/volume/data.h"
 #include "fs/volume/files.h"
 #include "tapecore/base/fail.h"
@@ -14,7 +14,8 @@ static int add(struct volume *volume, uint64_t *parent, const char *name, uint32
     return 0;
 }
 
-static int populate(struct volume *volume, size_t files, size_t per_directory, size_t size, struct tape_error *error)
+static int populate(struct volume *volume, size_t files, size_t per_directory, size_t size, bool shuffled,
+                    struct tape_error *error)
 {
     uint64_t top = ROOT_UID, directory = 0;
     for (int depth = 0; depth < 2; depth++)
@@ -26,7 +27,7 @@ static int populate(struct volume *volume, size_t files, size_t per_directory, s
             snprintf(name, sizeof name, "d%07zu", i / per_directory);
             TRY(add(volume, &directory, name, S_IFDIR | 0755, error));
         }
-        snprintf(name, sizeof name, "f%07zu", i);
+        snprintf(name, sizeof name, "f%07zu", shuffled ? i * 618041 % files : i);
         TRY(add(volume, &directory, name, S_IFREG | 0644, error));
         uint64_t uid = volume_tree(volume)->header.highest_uid;
         for (size_t done = 0; done < size; done += 8)
@@ -41,12 +42,12 @@ int main(int argc, char **argv)
     struct tape_storage *storage = NULL;
     struct tape_drive *drive = NULL;
     struct volume *volume = NULL;
-    struct tape_error error = {.message = "usage: populate IMAGE FILES FILES-PER-DIRECTORY [BYTES]"};
+    struct tape_error error = {.message = "usage: populate IMAGE FILES FILES-PER-DIRECTORY [BYTES [shuffled]]"};
     bool failed = argc < 4 || tape_storage_open(argv[1], TAPE_WRITE, &storage, &error) ||
                   tape_load(storage, &(struct tape_load_options){0}, &drive, &error) ||
                   volume_open(drive, &(struct volume_options){0}, &volume, &error) ||
                   populate(volume, strtoul(argv[2], NULL, 10), MAX(strtoul(argv[3], NULL, 10), 1),
-                           argc > 4 ? strtoul(argv[4], NULL, 10) : 0, &error);
+                           argc > 4 ? strtoul(argv[4], NULL, 10) : 0, argc > 5, &error);
     volume_free(volume);
     if (failed)
         tape_abandon(drive);

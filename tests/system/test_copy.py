@@ -162,6 +162,11 @@ class Volumes(CopyCase):
         self.assertEqual(self.copied(), {"plain": PAYLOAD, "odd": b""})
         self.assertIn("<vendor>kept</vendor>", self.reelfs("index", self.new, "--from", "tape").stdout)
 
+    def test_it_says_that_unnamed_data_stays_behind(self):
+        self.forge(file_xml("plain", 2))
+        self.write(b"no index names this", "--force")
+        self.assertIn("no file refers to is not copied", self.reelfs("copy", self.image, self.new).stderr)
+
     def test_a_full_cartridge_fits_its_like_and_not_a_smaller_one(self):
         self.format("--capacity", "72M", "--modulation", "none")
         self.mount()

@@ -47,6 +47,7 @@ class Find(InspectionCase):
         (self.dir / "empty").mkdir()
         os.mkfifo(self.dir / "shelf/pipe.tape")
         self.format_raw(image=self.dir / "shelf/raw.tape")
+        self.format("--type", "cleaning", image=self.dir / "shelf/clean.tape")
         done = self.reelfs("find", "--name", "*.mov", "missing", "empty", "shelf", "shelf/raw.tape", status=1)
         self.assertEqual(len(done.stdout.splitlines()), 2)
         self.assertEqual([line.split(": ")[1] for line in done.stderr.splitlines()],

@@ -42,6 +42,14 @@ class GoldenCase(RawCase):
 
 
 class Golden(GoldenCase):
+    def test_a_copy_of_a_released_image_has_its_files_and_parity(self):
+        for name in "files", "journal":
+            expected = self.unpack(name)
+            self.reelfs("copy", self.image, "new.tape", "--force")
+            self.assertEqual(self.json("check", "new.tape")["parity"]["percent"], 5)
+            self.assertEqual(describe(self.mount("ro", image=self.dir / "new.tape")), latest_files(expected))
+            self.unmount()
+
     def verify_volume(self, name):
         """Compares each generation and the current state, before and after a file is added."""
         expected = self.unpack(name)

@@ -17,12 +17,11 @@ static int open_source(struct copying *copying, const char *path, const struct k
     TRY(cartridge_check_idle(&copying->source.cartridge, error));
     if (status && (status != -EMEDIUMTYPE || !copying->source.cartridge.drive))
         return status;
-    struct tape_cartridge_status cartridge;
-    tape_cartridge_status(copying->source.cartridge.drive, &cartridge);
-    if (cartridge.type->cleaning)
-        return FAIL(error, EMEDIUMTYPE, "a cleaning cartridge holds no data");
     if (!status && !options.salvage && volume_status(copying->source.volume).journal_is_broken)
         return FAIL(error, EIO, "part of the journal is lost; --salvage copies what is left");
+    if (!status && volume_status(copying->source.volume).unnamed_count)
+        say("%s: the data that no file refers to is not copied; 'reelfs check --repair --lost-found' makes it files",
+            path);
     return 0;
 }
 
@@ -179,19 +178,19 @@ const struct command copy_command = {
                "In place of the defaults below, NEW is recorded as SOURCE is, but with a serial number of its own\n"
                "and at least the default parity. After --salvage the exit status is 1 if anything was lost.",
     .example = "reelfs copy backup.tape fresh.tape --type lto8 --compression zstd",
-    .options = (const struct option_spec[]){GENERATION_OPTION,
-                                            {"salvage", 0, NULL, "keep damaged files, and list the holes left in them"},
-                                            {"hash", 0, "NAME",
-                                             "add it to each file that lacks it: md5, sha1, sha256 or sha512"},
-                                            BLANK_OPTIONS,
-                                            {"no-worm", 0, NULL, "a rewritable copy of a write-once cartridge"},
-                                            KEY_OPTIONS,
-                                            {"new-key-file", 0, "FILE",
-                                             "encrypt the copy with this key, in place of the one given"},
-                                            {"new-passphrase", 0, NULL, "or with a passphrase"},
-                                            {"no-key", 0, NULL, "a plain copy of an encrypted cartridge"},
-                                            JSON_OPTION,
-                                            {0}},
+    .options =
+        (const struct option_spec[]){
+            GENERATION_OPTION,
+            {"salvage", 0, NULL, "keep damaged files, and list the holes left in them"},
+            {"hash", 0, "NAME", "add it to each file that lacks it: md5, sha1, sha256 or sha512"},
+            BLANK_OPTIONS,
+            {"no-worm", 0, NULL, "a rewritable copy of a write-once cartridge"},
+            KEY_OPTIONS,
+            {"new-key-file", 0, "FILE", "encrypt the copy with this key, in place of the one given"},
+            {"new-passphrase", 0, NULL, "or with a passphrase"},
+            {"no-key", 0, NULL, "a plain copy of an encrypted cartridge"},
+            JSON_OPTION,
+            {0}},
     .min_operands = 2,
     .max_operands = -1,
     .run = run,

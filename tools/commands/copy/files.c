@@ -126,9 +126,10 @@ static void report(struct copying *copying, json_t *report)
         listing_end(&listing);
         return;
     }
-    if (copying->files.hashes_verified || copying->files.hashes_added)
-        printf("Verified the hashes of %s, and added one to %ju.\n",
-               show_count(copying->files.hashes_verified, "file").text, (uintmax_t)copying->files.hashes_added);
+    if (copying->files.hashes_verified)
+        printf("Verified the hashes of %s.\n", show_count(copying->files.hashes_verified, "file").text);
+    if (copying->files.hashes_added)
+        printf("Added a hash to %s.\n", show_count(copying->files.hashes_added, "file").text);
     printf("Copied and verified %s with %s, and %ju director%s.\n", show_count(totals->files, "file").text,
            show_size(totals->bytes).text, (uintmax_t)totals->directories, totals->directories == 1 ? "y" : "ies");
 }

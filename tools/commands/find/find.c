@@ -3,6 +3,7 @@
 #include "index/xml_parser.h"
 #include "tapecore/base/fail.h"
 #include "tapecore/base/pool.h"
+#include "tapecore/status.h"
 #include "tools/cli/output.h"
 #include "tools/commands/commands.h"
 #include "tools/commands/find/search.h"
@@ -45,6 +46,17 @@ static void drain(struct hits *hits)
         print_hits(hits);
 }
 
+/* A library has blank, raw and cleaning cartridges too. The last do not load, and fail as a file that is no image does.
+ */
+static bool holds_no_volume(const struct input *input, const struct tape_error *error)
+{
+    struct tape_cartridge_status cartridge;
+    if (!input->cartridge.drive)
+        return error->code == EMEDIUMTYPE && strstr(error->message, "is a cleaning cartridge");
+    tape_cartridge_status(input->cartridge.drive, &cartridge);
+    return error->code == EMEDIUMTYPE || cartridge.partitions != ROLES;
+}
+
 static void search_source(struct job *job, unsigned worker)
 {
     (void)worker;
@@ -61,8 +73,7 @@ static void search_source(struct job *job, unsigned worker)
         input.tree->store.page_limit = 16 * USUAL_PAGE_LIMIT;
         status = search_input(&finding->query, source->path, &input, &source->hits, &error);
     }
-    /* A library has blank, raw and cleaning cartridges too. */
-    if (status && (status != -EMEDIUMTYPE || !input.cartridge.drive || source->is_named))
+    if (status && (source->is_named || !holds_no_volume(&input, &error)))
         source->error = error;
     input_close(&input);
 }
