@@ -126,6 +126,8 @@ static void reset(struct scsi_unit *unit, enum scsi_reset kind)
     drive->allowance = ALLOW_NOTHING;
     if (drive->tape)
         tape_set_compression(drive->tape, drive->settings.compression);
+    if (kind == SCSI_RESET_POWER)
+        security_clear(drive);
     if (kind == SCSI_RESET_POWER ||
         (kind == SCSI_RESET_TARGET && drive->disc.blocks_read >= BOOT_BLOCKS && !drive->disc.outlasts_resets))
         drive->disc.is_shown = drive->disc.outlasts_resets = false;

@@ -175,6 +175,11 @@ static void key_outlasts_a_reset_and_an_unload_unless_it_is_to_be_cleared(void *
     expect_refused_read(host, 0x077401);
     GOOD("11 00 000001");
     expect_refused_read(host, 0x077401);
+
+    set_key(host, ON, 0xa1, "");
+    scsi_reset(host->nexus, SCSI_RESET_POWER);
+    assert_int_equal(host_send(host, "00") >> 8, 0x0629);
+    expect_refused_read(host, 0x077401);
 }
 
 static void all_share_the_key_and_those_who_asked_hear_of_a_change(void **state)
