@@ -1,5 +1,7 @@
 #include "tapecore/scsi/generations.h"
 
+#include "tapecore/base/fail.h"
+
 /* clang-format off */
 static const struct generation generations[] = {
     /* type  vendor  product          revision SPC medium density bits/mm, name, protection, oldest read and written, OBDR */
@@ -19,6 +21,13 @@ const struct generation *generation_of(const struct tape_type *type)
         if (strcmp(generations[i].type, type->name) == 0)
             return &generations[i];
     return NULL;
+}
+
+int generation_check(const struct tape_type *type, struct tape_error *error)
+{
+    return generation_of(type)
+               ? 0
+               : FAIL(error, EMEDIUMTYPE, "SCSI drives and libraries are LTO, and none takes %s", type->name);
 }
 
 const struct generation *generation_at(size_t index)

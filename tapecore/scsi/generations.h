@@ -21,8 +21,9 @@ struct generation {
     bool has_obdr;
 };
 
-/* NULL for a type that holds no data. */
+/* NULL for a type that has no drive; the second says so. */
 const struct generation *generation_of(const struct tape_type *type);
+int generation_check(const struct tape_type *type, struct tape_error *error);
 
 /* NULL past the newest. */
 const struct generation *generation_at(size_t index);

@@ -120,11 +120,12 @@ static int check_type(struct drive_unit *drive, bool *is_too_old)
     *is_too_old = !generation_writes(drive->generation, format);
     if (generation_reads(drive->generation, format))
         return 0;
-    drive->refusal = format ? SENSE_INCOMPATIBLE : SENSE_CLEANING;
-    if (!format)
+    drive->refusal = facts.type->cleaning ? SENSE_CLEANING : SENSE_INCOMPATIBLE;
+    if (facts.type->cleaning)
         return FAIL(error, EMEDIUMTYPE, "a cleaning cartridge holds no data");
     drive_raise_alert(drive, ALERT_UNSUPPORTED_FORMAT);
-    return FAIL(error, EMEDIUMTYPE, "an %s drive cannot read an %s cartridge", drive->generation->type, format->type);
+    return FAIL(error, EMEDIUMTYPE, "an %s drive cannot read an %s cartridge", drive->generation->type,
+                facts.type->name);
 }
 
 int medium_load(struct drive_unit *drive)
@@ -134,6 +135,11 @@ int medium_load(struct drive_unit *drive)
     struct tape_load_options options = {
         .read_only = drive->options.read_only || is_too_old, .head = &drive->head, .notifier = drive->options.notifier};
     int status = tape_load(drive->storage, &options, &drive->tape, &drive->unit.error);
+    if (!status && generation_check(drive_cartridge(drive).type, &drive->unit.error)) {
+        tape_abandon(drive->tape);
+        drive->tape = NULL;
+        status = -EMEDIUMTYPE;
+    }
     drive->refusal = status ? SENSE_LOAD_FAILED : 0;
     if (status) {
         drive_raise_alert(drive, ALERT_LOADING_FAILURE);

@@ -44,6 +44,7 @@ class Making(LibraryCase):
     def test_bad_arguments_are_named(self):
         for words, saying in [("create --slots 0", "1 to 60000"), ("create --slots 2 --cartridges 3", "0 to 2"),
                               ("create --drives 1 --drive-type lto8,lto7", "more drives"), ("create --drive-type lto4", "lto4"),
+                              ("create --type ait1", "none takes ait1"), ("create --drive-type ait1", "not 'ait1'"),
                               ("create --type cleaning", "imported"), ("lode 1", "not 'lode'"), ("move 1", "FROM TO"),
                               ("load 1 --slots 3", "--slots does not go with load"), ("import a --barcode ../A", "capital")]:
             self.refused("library", self.lib, *words.split(), status=2, saying=saying)
@@ -52,12 +53,18 @@ class Making(LibraryCase):
         self.refused("library", self.lib, "create", "--serial", "ABCDE8", saying="serial numbers run out")
         self.assertEqual(os.listdir(self.lib), [])
 
+    def test_a_cartridge_that_is_not_lto_is_neither_imported_nor_served(self):
+        self.create("--slots", 1)
+        self.format("--raw", "--type", "ait1")
+        for words in ["library", self.lib, "import", self.image], ["serve", self.image, "--listen", "127.0.0.1:0"]:
+            self.refused(*words, saying="none takes ait1")
+
     def test_an_inventory_that_cannot_be_true_is_refused(self):
         self.create("--slots", 2)
         path = self.lib / "library.json"
         good = json.loads(path.read_text())
         for change, saying in [({"cartridges": {"../../ETC": {"slot": 1}}}, "no barcode"), ({"version": 2}, "later reelfs"),
-                               ({"cartridges": {"RF0001L2": {"slot": 5}}}, "no place"), ({"drives": ["cleaning"]}, "known type"),
+                               ({"cartridges": {"RF0001L2": {"slot": 5}}}, "no place"), ({"drives": ["ait1"]}, "known type"),
                                ({"cartridges": {"RF0001L2": {"slot": 1, "drive": 0}}}, "no place"), ({"slots": 1 << 40}, "numbers"),
                                ({"cartridges": {"RF0001L2": {"slot": 1}, "RF0002L2": {"slot": 1}}}, "already holds")]:
             path.write_text(json.dumps(good | change))

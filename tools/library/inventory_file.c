@@ -1,7 +1,8 @@
 #include "tools/library/inventory_file.h"
 
 #include "tapecore/base/fail.h"
-#include "tools/cli/report.h"
+#include "tapecore/scsi/generations.h"
+#include "tools/cli/json.h"
 #include "tools/images/draft.h"
 
 #include <libgen.h>
@@ -60,7 +61,7 @@ static int take_library(struct library *library, json_t *json, struct tape_error
     for (size_t i = 0; i < inventory->drives; i++) {
         const char *name = json_string_value(json_array_get(drives, i));
         library->drive_types[i] = name ? tape_type_named(name) : NULL;
-        if (!library->drive_types[i] || library->drive_types[i]->cleaning)
+        if (!library->drive_types[i] || !generation_of(library->drive_types[i]))
             return FAIL(error, EINVAL, "drive %zu is of no known type", i);
     }
     for (void *at = json_object_iter(cartridges); at; at = json_object_iter_next(cartridges, at))

@@ -2,6 +2,7 @@
 
 #include "tapecore/base/fail.h"
 #include "tapecore/contactless.h"
+#include "tapecore/scsi/generations.h"
 #include "tools/images/cartridge.h"
 #include "tools/images/draft.h"
 #include "tools/library/inventory_file.h"
@@ -190,7 +191,9 @@ static int identify(struct carrier *carrier, struct tape_error *error)
     struct passage *passage = carrier->passage;
     struct tape_facts facts;
     TRY(claim(carrier, error));
-    if (library_check_absent(passage->from, true, error) || tape_read_facts(carrier->cartridge.storage, &facts, error))
+    if (library_check_absent(passage->from, true, error) ||
+        tape_read_facts(carrier->cartridge.storage, &facts, error) ||
+        (!facts.type->cleaning && generation_check(facts.type, error)))
         return FAIL_WITHIN(error, "%s", passage->from);
     const char *name = strrchr(passage->from, '/') ? strrchr(passage->from, '/') + 1 : passage->from;
     char *stem = xmemdup(name, strcspn(name, "."));

@@ -75,7 +75,7 @@ static void generations_read_and_write_as_the_real_ones_do(void **state)
     } cases[] = {
         {"lto2", "lto1", 0, 0, 0x40},     {"lto7", "lto6", 0, 0, 0x5a},     {"lto7", "lto5", 0, 0x073005, 0x58},
         {"lto9", "lto8", 0, 0, 0x5e},     {"lto8", "lto6", 0x033000, 0, 0}, {"lto5", "lto2", 0x033000, 0, 0},
-        {"lto1", "lto2", 0x033000, 0, 0},
+        {"lto1", "lto2", 0x033000, 0, 0}, {"lto9", "ait1", 0x033000, 0, 0},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         struct host *host = start_empty(state, cases[i].drive);

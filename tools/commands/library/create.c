@@ -2,6 +2,7 @@
  * crash left, and makes a library anew around its cartridges. */
 #include "tapecore/base/fail.h"
 #include "tapecore/base/random.h"
+#include "tapecore/scsi/generations.h"
 #include "tools/cli/output.h"
 #include "tools/commands/library/library.h"
 #include "tools/device/drive_file.h"
@@ -49,7 +50,7 @@ static bool take_drive_types(const struct arguments *arguments, struct plan *pla
     for (; valid && count < MAX_DRIVES && (rest || count < inventory->drives); count++) {
         type = rest ? tape_type_named(strsep(&rest, ",")) : type;
         plan->library.drive_types[count] = type;
-        valid = type && !type->cleaning;
+        valid = type && generation_of(type);
     }
     free(list);
     if (!valid)
@@ -77,6 +78,9 @@ static bool take_plan(const struct arguments *arguments, struct plan *plan)
     plan->cartridges = cartridges;
     if (plan->making.blank.type->cleaning)
         return !usage_error(arguments, "a cleaning cartridge is made by 'reelfs format', and then imported");
+    struct tape_error error;
+    if (generation_check(plan->making.blank.type, &error))
+        return !usage_error(arguments, "%s", error.message);
     return take_drive_types(arguments, plan);
 }
 
