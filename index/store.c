@@ -191,28 +191,38 @@ bool store_seek(struct store *store, struct cursor key, struct item *item)
 }
 
 /* `high.at` is NULL for no end. */
-static void load_range(struct store *store, struct cursor low, struct cursor high)
+static void load_range(struct store *store, struct cursor low, struct cursor high, struct store_pause pause)
 {
     uint8_t next[MAX_KEY_BYTES];
     struct path path;
-    while (descend(store, low, &path) && path.high.at && (!high.at || key_compare(path.high, high) <= 0))
+    for (size_t loaded = store->loaded_pages;
+         descend(store, low, &path) && path.high.at && (!high.at || key_compare(path.high, high) <= 0);
+         loaded = store->loaded_pages) {
         low = cursor_over(memcpy(next, path.high.at, path.high.left), path.high.left);
+        if (pause.call && store->loaded_pages != loaded)
+            pause.call(pause.context);
+    }
 }
 
 int store_load(struct store *store, struct cursor low, struct cursor high, struct tape_error *error)
 {
     struct item after;
     if (!recent_leaf_around(store, low) || !recent_leaf_around(store, high)) {
-        load_range(store, low, high);
+        load_range(store, low, high, (struct store_pause){0});
         store_seek(store, high, &after);
     }
     return store_check(store, error);
 }
 
+int store_load_with_pauses(struct store *store, struct store_pause pause, struct tape_error *error)
+{
+    load_range(store, cursor_over("", 0), (struct cursor){0}, pause);
+    return store_check(store, error);
+}
+
 int store_load_all(struct store *store, struct tape_error *error)
 {
-    load_range(store, cursor_over("", 0), (struct cursor){0});
-    return store_check(store, error);
+    return store_load_with_pauses(store, (struct store_pause){0}, error);
 }
 
 bool store_get(struct store *store, struct cursor key, struct cursor *value)

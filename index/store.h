@@ -47,6 +47,15 @@ void store_note_damage(struct store *store);
 int store_load(struct store *store, struct cursor low, struct cursor high, struct tape_error *error);
 int store_load_all(struct store *store, struct tape_error *error);
 
+/* What long work calls between its steps, when the store may be read. */
+struct store_pause {
+    void (*call)(void *context);
+    void *context;
+};
+
+/* As store_load_all, with a pause after each leaf that it had to read. */
+int store_load_with_pauses(struct store *store, struct store_pause pause, struct tape_error *error);
+
 /* Frees the pages that can be read again. */
 void store_unload(struct store *store);
 

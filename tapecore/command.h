@@ -59,4 +59,8 @@ TAPE_API void tape_buffered(struct tape_drive *drive, uint64_t *objects, uint64_
  * left it. Either way each later write and sync of this load fails. */
 TAPE_API void tape_keep_on_failure(struct tape_drive *drive);
 
+/* Whether a record that is read out of order may be taken from its own rows, if they need no correction, in place of
+ * its whole data sets. That saves processor time and no emulated time. Damage elsewhere in them then goes unseen. */
+TAPE_API void tape_set_excerpts(struct tape_drive *drive, bool enabled);
+
 #endif

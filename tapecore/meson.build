@@ -22,10 +22,10 @@ tapecore_sources = files(
 
   'transport/cleaning.c', 'transport/transport.c',
 
-  'channel/calibration.c', 'channel/channels.c', 'channel/playback.c', 'channel/signal.c',
+  'channel/calibration.c', 'channel/channels.c', 'channel/excerpt.c', 'channel/playback.c', 'channel/signal.c',
 
   'recording/cache.c', 'recording/catalog.c', 'recording/recorder.c', 'recording/recording.c', 'recording/repair.c',
-  'recording/scan.c', 'recording/separators.c', 'recording/state.c', 'recording/system_area.c',
+  'recording/excerpts.c', 'recording/scan.c', 'recording/separators.c', 'recording/state.c', 'recording/system_area.c',
 
   'stream/keys.c', 'stream/reader.c', 'stream/stream.c', 'stream/writer.c',
 

@@ -51,8 +51,12 @@ struct session {
     bool streaming; /* it moved much data */
     enum wait wait;
 
+    struct fuse_buf request, request_in_pause;
+    struct put_off *put_off; /* oldest first */
+    size_t put_off_bytes;
+
     struct held_reply *held;
-    struct uid_map unread;  /* new files whose only handle is for writing */
+    struct uid_map unread; /* new files whose only handle is for writing */
     struct invalidator *invalidator;
 };
 
@@ -70,6 +74,19 @@ void on_init(void *context, struct fuse_conn_info *connection);
 
 /* Serves the first request. */
 bool shake_hands(struct session *session);
+
+/* Returns 1 if it served a request, 0 if none was waiting, and -1 if no more will come. */
+int serve_waiting(struct session *session);
+
+/* For volume_set_pause. */
+void serve_in_pause(void *session);
+void free_requests(struct session *session);
+
+/* The bits of an open file's handle. */
+enum {
+    HANDLE_WRITES = 1,
+    HANDLE_SYNCHRONOUS = 2,
+};
 
 struct reply {
     enum {

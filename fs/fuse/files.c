@@ -13,15 +13,9 @@
 #define STREAMING_BYTES (128 * KIB)
 #define DROP_BEHIND_BYTES (4 * MIB)
 
-/* The bits of an open file's handle. */
-enum {
-    WRITES = 1,
-    SYNCHRONOUS = 2,
-};
-
 static enum change change_through(const struct fuse_file_info *file)
 {
-    return file && file->fh & SYNCHRONOUS ? SYNCHRONOUS_CHANGE : CHANGE_OF_FILE;
+    return file && file->fh & HANDLE_SYNCHRONOUS ? SYNCHRONOUS_CHANGE : CHANGE_OF_FILE;
 }
 
 static void reply_facts(fuse_req_t request, int status, const struct inode *inode)
@@ -83,7 +77,7 @@ void open_handle(struct session *session, uint64_t uid, bool is_new, struct fuse
     file->keep_cache = !invalidator_is_busy(session->invalidator, uid);
     uid_map_set(&session->unread, uid, is_new && access == O_WRONLY);
     /* O_SYNC has the bit of O_DSYNC. */
-    file->fh = (access != O_RDONLY ? WRITES : 0) | (file->flags & O_DSYNC ? SYNCHRONOUS : 0);
+    file->fh = (access != O_RDONLY ? HANDLE_WRITES : 0) | (file->flags & O_DSYNC ? HANDLE_SYNCHRONOUS : 0);
 }
 
 static void on_open(fuse_req_t request, fuse_ino_t uid, struct fuse_file_info *file)
@@ -107,7 +101,7 @@ static void on_release(fuse_req_t request, fuse_ino_t uid, struct fuse_file_info
     struct session *session = session_of(request);
     session->wait = WAIT_FOR_NOTHING;
     uid_map_set(&session->unread, uid, false);
-    reply_status(request, file->fh & WRITES ? volume_close_file(session->volume, uid, &session->error) : 0);
+    reply_status(request, file->fh & HANDLE_WRITES ? volume_close_file(session->volume, uid, &session->error) : 0);
 }
 
 static void on_read(fuse_req_t request, fuse_ino_t uid, size_t size, off_t offset, struct fuse_file_info *file)

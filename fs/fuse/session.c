@@ -152,19 +152,6 @@ int session_follow_remount(struct session *session, struct tape_error *error)
     return session->was_read_only ? session_finish(session, error) : 0;
 }
 
-/* Returns 1 if it served a request, 0 if none was waiting, and -1 if no more will come. */
-static int serve_waiting(struct session *session, struct fuse_buf *request)
-{
-    int size = fuse_session_receive_buf(session->fuse, request);
-    if (size <= 0)
-        return size == -EAGAIN || size == -EINTR ? 0 : -1;
-    session->must_clear_set_id = session->clears_set_id && asks_to_clear_set_id(request);
-    session->streaming = false;
-    session->wait = WAIT_FOR_OWN_WORK;
-    fuse_session_process_buf(session->fuse, request);
-    return 1;
-}
-
 /* For less than a second. */
 static void await_request(struct session *session, double seconds)
 {
@@ -186,16 +173,16 @@ static void commit_what_is_due(struct session *session, double now_s)
 
 void session_serve(struct session *session)
 {
-    struct fuse_buf request = {0};
     cpu_set_t cpus;
     bool may_spin = sched_getaffinity(0, sizeof cpus, &cpus) == 0 && CPU_COUNT(&cpus) > 1;
     int device = fuse_session_fd(session->fuse);
     fcntl(device, F_SETFL, fcntl(device, F_GETFL) | O_NONBLOCK);
+    volume_set_pause(session->volume, (struct store_pause){serve_in_pause, session});
     double served_s = 0;
-    for (int served; !fuse_session_exited(session->fuse) && (served = serve_waiting(session, &request)) >= 0;) {
+    for (int served; !fuse_session_exited(session->fuse) && (served = serve_waiting(session)) >= 0;) {
         double now_s = monotonic_seconds(), due_s = send_due_replies(session, now_s);
         commit_what_is_due(session, now_s);
-        if (served)
+        if (served || session->put_off)
             served_s = now_s;
         else if (!may_spin || session->streaming || now_s - served_s > SPIN_S)
             await_request(session, MIN(IDLE_S, due_s - now_s));
@@ -204,13 +191,13 @@ void session_serve(struct session *session)
     }
     /* After a signal the mount is still there. What was done is acknowledged, and the invalidator may be waiting for a
      * request. */
+    volume_set_pause(session->volume, (struct store_pause){0});
     fuse_session_reset(session->fuse);
     send_due_replies(session, INFINITY);
-    while (invalidator_is_busy(session->invalidator, 0) && serve_waiting(session, &request) >= 0) {
+    while ((session->put_off || invalidator_is_busy(session->invalidator, 0)) && serve_waiting(session) >= 0) {
         send_due_replies(session, INFINITY);
         await_request(session, 0.001);
     }
-    free(request.mem);
 }
 
 void session_end(struct session *session)
@@ -225,6 +212,7 @@ void session_end(struct session *session)
     uid_map_free(&session->unread);
     uid_map_free(&session->generations);
     free_listings(session);
+    free_requests(session);
     buffer_free(&session->reply);
     free(session);
 }

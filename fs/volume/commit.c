@@ -66,7 +66,7 @@ static int store_copy(struct volume *volume, enum role role, struct tape_error *
     if (tape_tell(volume->layout.drive).object != volume->behind_opening[role])
         TRY(tape_write_filemark(volume->layout.drive, error));
     volume->behind_opening[role] = 0;
-    TRY(index_store(&volume->layout, role, &volume->tree, error));
+    TRY(index_store(&volume->layout, role, &volume->tree, (struct store_pause){volume_pause, volume}, error));
     if (volume->options.index_written)
         volume->options.index_written(volume->options.context, &volume->tree);
     return 0;
@@ -131,7 +131,9 @@ static int load_pages(struct volume *volume, struct tape_error *error)
 {
     struct tape_error failure;
     report_failed_read(volume);
-    if (volume->tree.store.page_limit || store_load_all(&volume->tree.store, &failure) != -TAPE_HOST_FAILURE)
+    if (volume->tree.store.page_limit ||
+        store_load_with_pauses(&volume->tree.store, (struct store_pause){volume_pause, volume}, &failure) !=
+            -TAPE_HOST_FAILURE)
         return 0;
     TRY(volume_commit(volume, error));
     *error = failure;
@@ -148,8 +150,11 @@ int volume_write_index(struct volume *volume, struct tape_error *error)
         return FAIL(error, ENOSPC,
                     "the cartridge is too full for an index before the unmount; the changes are safe in the journal");
     }
-    TRY(load_pages(volume, error));
-    return conclude(volume, write_indexes(volume, NULL, error), error);
+    volume->may_pause = true;
+    int status = load_pages(volume, error);
+    status = status ? status : conclude(volume, write_indexes(volume, NULL, error), error);
+    volume->may_pause = false;
+    return status;
 }
 
 int volume_finish(struct volume *volume, struct tape_error *error)

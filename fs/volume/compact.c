@@ -52,6 +52,7 @@ static int read_journal(void *volume, uint64_t address, struct cursor *payload, 
 static int write_page(void *context, const struct buffer *payload, uint64_t *address, struct tape_error *error)
 {
     const struct volume *volume = context;
+    volume_pause(context);
     return tape_write_separator(volume->layout.drive, data_partition(volume), TAPE_INDEX_PAGE, payload->data,
                                 payload->size, address, error);
 }

@@ -39,15 +39,25 @@ static int load_one(const struct layout *layout, struct location location, struc
     return status ? name_index(location, error) : 0;
 }
 
-static int write_record(void *drive, const uint8_t *bytes, size_t size, struct tape_error *error)
+struct storing {
+    struct tape_drive *drive;
+    struct store_pause pause;
+};
+
+static int write_record(void *context, const uint8_t *bytes, size_t size, struct tape_error *error)
 {
-    return tape_write(drive, bytes, size, error);
+    const struct storing *storing = context;
+    TRY(tape_write(storing->drive, bytes, size, error));
+    storing->pause.call(storing->pause.context);
+    return 0;
 }
 
-int index_store(const struct layout *layout, enum role role, struct tree *tree, struct tape_error *error)
+int index_store(const struct layout *layout, enum role role, struct tree *tree, struct store_pause pause,
+                struct tape_error *error)
 {
     tree->header.location = (struct location){layout->letters[role], tape_tell(layout->drive).object};
-    TRY(index_write_xml(tree, &(struct xml_sink){write_record, layout->drive, layout->block_size}, error));
+    TRY(index_write_xml(
+        tree, &(struct xml_sink){write_record, &(struct storing){layout->drive, pause}, layout->block_size}, error));
     return tape_write_filemark(layout->drive, error);
 }
 

@@ -16,7 +16,8 @@ int index_header_at(const struct layout *layout, struct location location, struc
                     struct tape_error *error);
 
 /* Writes the tree and its closing filemark at the drive's position, which it notes in the header. */
-int index_store(const struct layout *layout, enum role role, struct tree *tree, struct tape_error *error);
+int index_store(const struct layout *layout, enum role role, struct tree *tree, struct store_pause pause,
+                struct tape_error *error);
 
 /* What a partition ends with. */
 struct last_index {

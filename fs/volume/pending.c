@@ -6,7 +6,10 @@
 #include "tapecore/base/fail.h"
 
 #define MAX_PENDING_BYTES (64 * MIB)
-#define MAX_PENDING_FILES ((size_t)128)
+#define MAX_PENDING_FILES ((size_t)4096)
+
+#define IN ((uint64_t)1)
+#define OUT (-IN)
 
 /* Less than a block. */
 struct pending_write {
@@ -29,21 +32,23 @@ uint64_t pending_bytes(const struct volume *volume, uint64_t uid)
     return pending ? pending->bytes.size : 0;
 }
 
+/* Each change to a pending write lies between taking it out of the totals and putting it back. */
+static void count(struct volume *volume, const struct pending_write *pending, uint64_t sign)
+{
+    volume->pending_totals.bytes += sign * pending->bytes.size;
+    volume->pending_totals.cost += sign * tape_record_cost(pending->bytes.size);
+    volume->pending_totals.copies += sign * pending->copies;
+}
+
 uint64_t pending_cost(const struct volume *volume)
 {
-    uint64_t cost = 0;
-    for (size_t i = 0; i < volume->pending_count; i++)
-        cost += tape_record_cost(volume->pending[i].bytes.size);
-    return cost;
+    return volume->pending_totals.cost;
 }
 
 /* An extent of its own, and one that it may split. */
 uint64_t pending_xml_bound(const struct volume *volume)
 {
-    uint64_t xml_bytes = 0;
-    for (size_t i = 0; i < volume->pending_count; i++)
-        xml_bytes += 2 * EXTENT_XML_BOUND * volume->pending[i].copies;
-    return xml_bytes;
+    return 2 * EXTENT_XML_BOUND * volume->pending_totals.copies;
 }
 
 void pending_drop(struct volume *volume, uint64_t uid)
@@ -51,6 +56,7 @@ void pending_drop(struct volume *volume, uint64_t uid)
     struct pending_write *pending = find_pending(volume, uid);
     if (!pending)
         return;
+    count(volume, pending, OUT);
     buffer_free(&pending->bytes);
     memmove(pending, pending + 1, (size_t)(volume->pending + --volume->pending_count - pending) * sizeof *pending);
 }
@@ -73,8 +79,12 @@ static int write_record(struct volume *volume, struct inode *inode, struct pendi
     if (tape_write(layout->drive, bytes, size, error))
         return volume_fail(volume, error);
     tree_extend(&volume->tree, inode, (struct extent){pending->offset, size, start, 0});
+    count(volume, pending, OUT);
     pending->offset += size;
     pending->bytes.size = 0;
+    if (volume->pending_count > MAX_PENDING_BYTES / layout->block_size)
+        buffer_free(&pending->bytes);
+    count(volume, pending, IN);
     return 0;
 }
 
@@ -98,18 +108,31 @@ int pending_flush_all(struct volume *volume, struct tape_error *error)
     return 0;
 }
 
+/* It makes the longest record, and so the fewest pieces to read. */
+static int flush_largest(struct volume *volume, struct tape_error *error)
+{
+    const struct pending_write *largest = volume->pending;
+    for (size_t i = 1; i < volume->pending_count; i++)
+        if (volume->pending[i].bytes.size > largest->bytes.size)
+            largest = &volume->pending[i];
+    return pending_flush(volume, largest->uid, error);
+}
+
 /* The file's pending write, if this one lies in it or follows it; else an empty one at `offset`. */
 static int pending_at(struct volume *volume, uint64_t uid, uint64_t offset, struct pending_write **found,
                       struct tape_error *error)
 {
+    while (volume->pending_totals.bytes > MAX_PENDING_BYTES)
+        TRY(flush_largest(volume, error));
     *found = find_pending(volume, uid);
     if (*found && offset >= (*found)->offset && offset <= (*found)->offset + (*found)->bytes.size)
         return 0;
     TRY(pending_flush(volume, uid, error));
-    if (volume->pending_count >= MIN(MAX_PENDING_FILES, MAX_PENDING_BYTES / volume->layout.block_size))
-        TRY(pending_flush(volume, volume->pending[0].uid, error));
+    if (volume->pending_count >= MAX_PENDING_FILES)
+        TRY(flush_largest(volume, error));
     *found = ARRAY_PUSH(volume->pending, volume->pending_count);
     **found = (struct pending_write){.uid = uid, .offset = offset};
+    count(volume, *found, IN);
     return 0;
 }
 
@@ -119,6 +142,7 @@ int pending_add(struct volume *volume, struct inode *inode, uint64_t offset, str
     struct pending_write *pending;
     TRY(pending_at(volume, inode->uid, offset, &pending, error));
     TRY(volume_get_inode(volume, inode->uid, inode, error));
+    volume->pending_totals.copies += inode_copies(inode) - pending->copies;
     pending->copies = inode_copies(inode);
     const size_t block_size = volume->layout.block_size;
     struct buffer *bytes = &pending->bytes;
@@ -128,8 +152,10 @@ int pending_add(struct volume *volume, struct inode *inode, uint64_t offset, str
     while (rest.left) {
         struct cursor part = take_bytes(&rest, MIN(rest.left, block_size - bytes->size));
         bool is_whole = part.left == block_size; /* and so goes to the drive without a copy */
+        count(volume, pending, OUT);
         if (!is_whole)
             put_bytes(bytes, part.at, part.left);
+        count(volume, pending, IN);
         if (is_whole || bytes->size == block_size)
             TRY(write_record(volume, inode, pending, is_whole ? part.at : bytes->data, block_size, error));
     }

@@ -95,3 +95,18 @@ void volume_plant_tree(struct volume *volume)
                                          .accessed = now,
                                          .backed_up = now});
 }
+
+void volume_set_pause(struct volume *volume, struct store_pause pause)
+{
+    volume->pause = pause;
+}
+
+void volume_pause(void *context)
+{
+    struct volume *volume = context;
+    if (!volume->may_pause || !volume->pause.call)
+        return;
+    struct tape_position position = tape_tell(volume->layout.drive);
+    volume->pause.call(volume->pause.context);
+    tape_locate(volume->layout.drive, position.partition, position.object, &(struct tape_error){0});
+}

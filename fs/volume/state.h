@@ -34,6 +34,9 @@ struct volume {
     bool has_new_unnamed;           /* the index on the tape does not list them all */
     uint64_t behind_opening[ROLES]; /* if the partition ends with a filemark that closes no index; else 0 */
 
+    struct store_pause pause; /* as volume_set_pause gave it */
+    bool may_pause;
+
     struct page_io pages, journal;
     bool use_cells;
     bool compact_is_stale; /* a faster copy of the index needs writing again */
@@ -50,6 +53,9 @@ struct volume {
     struct uid_map holds;
     struct pending_write *pending;
     size_t pending_count;
+    struct {
+        uint64_t bytes, cost, copies;
+    } pending_totals;
     struct uid_map placeable; /* files written since the mount that the policy may want in the index partition */
 
     struct uid_map unhashed;     /* files that are due a hash */
@@ -75,5 +81,8 @@ int volume_fail(struct volume *volume, struct tape_error *error);
 
 /* Fails with `code`, or as store_check does if what was sought may be in a part of the index that was not read. */
 int volume_missing(struct volume *volume, int code, struct tape_error *error);
+
+/* Makes a pause if one may be made, and leaves the tape's position as it was. */
+void volume_pause(void *volume);
 
 #endif

@@ -119,4 +119,7 @@ void volume_free(struct volume *volume);
 int volume_rollback(struct tape_drive *drive, uint64_t generation, const struct tape_notifier *notifier,
                     uint64_t *new_generation, struct tape_error *error);
 
+/* volume_write_index calls this every few milliseconds. It may use whatever does not change the volume. */
+void volume_set_pause(struct volume *volume, struct store_pause pause);
+
 #endif

@@ -32,4 +32,8 @@ void play_back(struct channels *channels, unsigned worker, struct playback *play
 void play_back_healed(struct channels *channels, struct playback *playback, uint8_t *grid,
                       struct tape_decoding *decoding);
 
+/* Copies bytes of a data set that is not short, from the first copies of the rows that hold them, on the drive's own
+ * thread. False unless each of those rows is as it was written. */
+bool play_excerpt(struct channels *channels, const struct playback *playback, size_t offset, size_t size, uint8_t *to);
+
 #endif

@@ -1,6 +1,7 @@
 /* The stream commands: each checks that it may run, goes down to the stream, and gives its result. */
 #include "tapecore/drive/commit.h"
 #include "tapecore/stream/keys.h"
+#include "tapecore/stream/reader.h"
 
 struct tape_position tape_tell(const struct tape_drive *drive)
 {
@@ -31,6 +32,11 @@ void tape_keep_room(struct tape_drive *drive, unsigned partition, uint64_t bytes
 {
     if (partition < TAPE_MAX_PARTITIONS)
         recording_keep_room(drive->recording, partition, bytes);
+}
+
+void tape_set_excerpts(struct tape_drive *drive, bool enabled)
+{
+    reader_take_excerpts(drive->stream, enabled);
 }
 
 void tape_set_compression(struct tape_drive *drive, bool enabled)

@@ -72,10 +72,8 @@ static void dsit_encode(const struct data_set_code *code, const struct tape_dsit
     store_le32(table + DSIT_BYTES - 4, code->kernels->checksum(grid, size - 4));
 }
 
-bool dsit_decode(const struct data_set_code *code, const uint8_t *grid, size_t rows, struct tape_dsit *dsit)
+bool dsit_parse(const uint8_t *table, size_t stream_bytes, struct tape_dsit *dsit)
 {
-    size_t size = rows * code->shape.row_data;
-    const uint8_t *table = grid + size - DSIT_BYTES;
     *dsit = (struct tape_dsit){
         .number = load_le32(table),
         .write_pass = load_le32(table + 4),
@@ -87,9 +85,15 @@ bool dsit_decode(const struct data_set_code *code, const uint8_t *grid, size_t r
         .filemarks = load_le32(table + 36),
         .access_point = load_le32(table + 40),
     };
-    return checksum_matches(load_le32(table + DSIT_BYTES - 4), code->kernels->checksum(grid, size - 4)) &&
-           dsit->valid_bytes <= size - DSIT_BYTES && dsit->access_point <= dsit->valid_bytes &&
+    return dsit->valid_bytes <= stream_bytes && dsit->access_point <= dsit->valid_bytes &&
            dsit->objects <= dsit->valid_bytes && dsit->filemarks <= dsit->objects;
+}
+
+bool dsit_decode(const struct data_set_code *code, const uint8_t *grid, size_t rows, struct tape_dsit *dsit)
+{
+    size_t size = rows * code->shape.row_data;
+    return dsit_parse(grid + size - DSIT_BYTES, size - DSIT_BYTES, dsit) &&
+           checksum_matches(load_le32(grid + size - 4), code->kernels->checksum(grid, size - 4));
 }
 
 static void c2_add_parity(const struct data_set_code *code, size_t sub_data_sets, uint8_t *grid)
@@ -122,6 +126,12 @@ uint16_t ccq_on_channel(const struct data_set_code *code, size_t set, size_t cha
     uint32_t channels = code->type->channels;
     uint32_t row = (uint32_t)set * code->type->c2_length / (uint32_t)code->shape.sets;
     return (uint16_t)(set * channels + ((uint32_t)channel + row) % channels);
+}
+
+size_t place_of_ccq(const struct data_set_code *code, size_t ccq)
+{
+    size_t channels = code->type->channels, set = ccq / channels, turn = ccq_on_channel(code, set, 0) % channels;
+    return set * channels + (ccq + channels - turn) % channels;
 }
 
 static struct ccq_rows rows_of_ccq(const struct data_set_code *code, size_t ccq)

@@ -49,8 +49,15 @@ void data_set_protect_rows(const struct data_set_code *code, const struct tape_d
 /* False if the data set fails its CRC or the DSIT contradicts itself. */
 bool dsit_decode(const struct data_set_code *code, const uint8_t *grid, size_t rows, struct tape_dsit *dsit);
 
+/* The fields at its start, which nothing vouches for. False if they contradict one another. */
+#define DSIT_FIELD_BYTES 44
+bool dsit_parse(const uint8_t *table, size_t stream_bytes, struct tape_dsit *dsit);
+
 /* The CCQ that a channel carries in a set that is no rewrite. */
 uint16_t ccq_on_channel(const struct data_set_code *code, size_t set, size_t channel);
+
+/* The other way: where its first copy is recorded, counting through the sets. */
+size_t place_of_ccq(const struct data_set_code *code, size_t ccq);
 
 /* The numbers of the rows that a channel carries in a set that is no rewrite: the first, and the step to the next. */
 struct ccq_rows {

@@ -24,6 +24,8 @@ struct slot {
     size_t starts_capacity;
     uint64_t used_at;   /* 0 for an empty slot */
     double read_offset; /* that it was decoded with */
+    bool started;       /* its decoding; without that, the slot only stands for the drive's buffer */
+    bool passed;        /* the tape has moved over it */
     bool demanded, spent;
 };
 
@@ -139,27 +141,70 @@ static struct slot *choose_victim(struct cache *cache)
     return spent > 4 ? oldest_spent : oldest;
 }
 
-static struct slot *start_slot(struct recording *recording, unsigned partition, uint64_t number,
-                               struct tape_error *error)
+static void assign(struct slot *slot, struct recording *recording, unsigned partition, uint64_t number,
+                   const struct directory_entry *entry)
 {
-    struct directory_entry entry;
-    if (catalog_find(recording, partition, BY_NUMBER, number, &entry, &number, error))
-        return NULL;
-    recorder_wait(recording);
+    slot->recording = recording;
+    slot->entry = *entry;
+    slot->playback = playback_of(recording->channels, partition, number, entry);
+    slot->started = slot->passed = slot->demanded = slot->spent = false;
+}
+
+static struct slot *take_slot(struct recording *recording, unsigned partition, uint64_t number,
+                              const struct directory_entry *entry)
+{
     struct cache *cache = cache_of(recording);
     struct slot *slot = choose_victim(cache);
     pool_wait(recording->pool, &slot->job);
+    assign(slot, recording, partition, number, entry);
+    slot->used_at = ++cache->clock;
+    return slot;
+}
+
+/* The data set's slot, with its decoding under way. NULL if the directory fails. */
+static struct slot *start_slot(struct recording *recording, unsigned partition, uint64_t number,
+                               struct tape_error *error)
+{
+    struct slot *slot = find_slot(cache_of(recording), partition, number);
+    struct directory_entry entry;
+    if (slot && slot->started)
+        return slot;
+    if (!slot && catalog_find(recording, partition, BY_NUMBER, number, &entry, &number, error))
+        return NULL;
+    recorder_wait(recording);
+    slot = slot ? slot : take_slot(recording, partition, number, &entry);
     if (!slot->data_set.grid)
         slot->data_set.grid = xcalloc(recording->code->shape.grid_bytes + DATA_SET_SLACK, 1);
     slot->job.run = decode_slot;
-    slot->recording = recording;
-    slot->entry = entry;
-    slot->playback = playback_of(recording->channels, partition, number, &entry);
-    slot->used_at = ++cache->clock;
-    slot->demanded = slot->spent = false;
+    slot->started = true;
     tune(slot, 0);
     pool_submit(recording->pool, &slot->job);
     return slot;
+}
+
+static void pass(struct slot *slot)
+{
+    if (slot->passed)
+        return;
+    struct recording *recording = slot->recording;
+    transport_seek(recording->transport, position_of(slot));
+    recording_pass(recording, slot->playback.area, slot->playback.number, &slot->entry);
+}
+
+static void count_read(struct slot *slot)
+{
+    slot->recording->log->data_sets_read += !slot->passed;
+    slot->recording->memory->partitions[slot->playback.area].usage.data_sets_read += !slot->passed;
+    slot->passed = true;
+}
+
+void cache_pass(struct recording *recording, unsigned partition, uint64_t number, const struct directory_entry *entry)
+{
+    struct slot *slot = find_slot(cache_of(recording), partition, number);
+    slot = slot ? slot : take_slot(recording, partition, number, entry);
+    slot->used_at = ++recording->cache->clock;
+    pass(slot);
+    count_read(slot);
 }
 
 static bool read_again(struct slot *slot, double offset, unsigned attempt)
@@ -208,6 +253,16 @@ static bool has_servo(const struct slot *slot)
     return transport_follow_servo(slot->recording->transport, position_of(slot), &(uint32_t){0}) > 0;
 }
 
+bool cache_reads_cleanly(struct recording *recording, unsigned partition, uint64_t number,
+                         const struct directory_entry *entry)
+{
+    struct slot trial = {0};
+    assign(&trial, recording, partition, number, entry);
+    tune(&trial, 0);
+    return !(recording->memory->partitions[partition].flags & TAPE_PREVENT_READ) && has_servo(&trial) &&
+           impairment_is_none(&trial.playback.impairment);
+}
+
 static void heal(struct slot *slot)
 {
     play_back_healed(slot->recording->channels, &slot->playback, slot->data_set.grid, &slot->decoding);
@@ -228,8 +283,7 @@ static int demand(struct slot *slot, struct tape_error *error)
         tune(slot, 0);
         decode_slot(&slot->job, 0);
     }
-    transport_seek(recording->transport, position_of(slot));
-    recording_pass(recording, slot->playback.area, slot->playback.number, &slot->entry);
+    pass(slot);
     if (!has_servo(slot)) {
         slot->decoding.readable = false;
         recording->log->alerts |= ALERT(TAPE_ALERT_MEDIA);
@@ -243,8 +297,7 @@ static int demand(struct slot *slot, struct tape_error *error)
         return -TAPE_HOST_FAILURE;
     }
     slot->demanded = true;
-    recording->log->data_sets_read++;
-    cell->usage.data_sets_read++;
+    count_read(slot);
     if (slot->decoding.readable) {
         recording->log->c1_corrections += slot->decoding.c1_rows;
         recording->log->c2_corrections += slot->decoding.c2_rows;
@@ -274,9 +327,7 @@ int cache_get(struct recording *recording, unsigned partition, uint64_t number, 
     if (*data_set)
         return 0;
     struct cache *cache = cache_of(recording);
-    struct slot *slot = find_slot(cache, partition, number);
-    if (!slot)
-        slot = start_slot(recording, partition, number, error);
+    struct slot *slot = start_slot(recording, partition, number, error);
     if (!slot && error->code == TAPE_HOST_FAILURE)
         return -TAPE_HOST_FAILURE;
     if (slot) {
@@ -299,7 +350,7 @@ int cache_get(struct recording *recording, unsigned partition, uint64_t number, 
 const struct data_set *cache_peek(struct recording *recording, unsigned partition, uint64_t number)
 {
     const struct slot *slot = find_slot(cache_of(recording), partition, number);
-    return slot && job_done(&slot->job) && slot->decoding.readable ? &slot->data_set : NULL;
+    return slot && slot->started && job_done(&slot->job) && slot->decoding.readable ? &slot->data_set : NULL;
 }
 
 void cache_read_ahead(struct recording *recording, unsigned partition, uint64_t number, size_t count)
@@ -307,6 +358,5 @@ void cache_read_ahead(struct recording *recording, unsigned partition, uint64_t 
     struct cache *cache = cache_of(recording);
     uint64_t end = MIN(number + 1 + MIN(count, cache->count / 2), recording->partitions[partition].directory.data_sets);
     for (number++; number < end && !if_open(recording, partition, number); number++)
-        if (!find_slot(cache, partition, number))
-            start_slot(recording, partition, number, &(struct tape_error){0});
+        start_slot(recording, partition, number, &(struct tape_error){0});
 }

@@ -17,4 +17,11 @@ const struct data_set *cache_peek(struct recording *recording, unsigned partitio
 /* Has workers decode the data sets after `number`: `count` of them, or as many as the cache allows. */
 void cache_read_ahead(struct recording *recording, unsigned partition, uint64_t number, size_t count);
 
+/* Whether the drive may read a data set, finds it, and adds no error of its own. */
+bool cache_reads_cleanly(struct recording *recording, unsigned partition, uint64_t number,
+                         const struct directory_entry *entry);
+
+/* Moves the tape over a data set unless the drive's buffer has it, and leaves the decoding to the first cache_get. */
+void cache_pass(struct recording *recording, unsigned partition, uint64_t number, const struct directory_entry *entry);
+
 #endif

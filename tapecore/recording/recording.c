@@ -1,5 +1,6 @@
 #include "tapecore/recording/cache.h"
 #include "tapecore/recording/catalog.h"
+#include "tapecore/recording/excerpts.h"
 #include "tapecore/recording/recorder.h"
 #include "tapecore/recording/state.h"
 
@@ -20,6 +21,7 @@ static void drop_contents(struct recording *recording)
 {
     recorder_free(recording);
     cache_free(recording);
+    excerpts_forget(recording);
     recording->open.grid = NULL;
     for (unsigned i = 0; i < TAPE_MAX_PARTITIONS; i++)
         directory_free(&recording->partitions[i].directory);
@@ -98,6 +100,7 @@ int recording_cut(struct recording *recording, unsigned partition, uint64_t numb
 {
     recorder_wait(recording);
     cache_forget(recording);
+    excerpts_forget(recording);
     TRY(catalog_cut(recording, partition, number, entry, error));
     recording->open.grid = NULL;
     memory_drop(recording->memory, TAPE_CELL_INDEX);

@@ -25,6 +25,7 @@ struct recording {
     struct tape_error failure; /* once it has a code, nothing more is written */
     struct recorder *recorder;
     struct cache *cache;
+    struct excerpts *excerpts;
     struct buffer separator; /* the payload last read */
 };
 

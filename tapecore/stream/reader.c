@@ -2,6 +2,7 @@
 
 #include "tapecore/recording/cache.h"
 #include "tapecore/recording/catalog.h"
+#include "tapecore/recording/excerpts.h"
 #include "tapecore/stream/keys.h"
 #include "tapecore/stream/state.h"
 
@@ -15,6 +16,8 @@
 
 /* So many readers can each go through the tape in order, and be read ahead of. */
 #define SEQUENCES ((size_t)8)
+#define MAX_SKIP 8
+#define SKIPPED_RECORD (64 * KIB)
 
 struct record {
     struct job job;
@@ -31,6 +34,7 @@ struct record {
 struct sequence {
     struct tape_position last;
     uint64_t first_data_set, used_at;
+    bool was_large;
 };
 
 struct reader {
@@ -127,6 +131,32 @@ static int disagreement(struct tape_position position, struct tape_error *error)
                 (uintmax_t)position.object);
 }
 
+static void adopt(struct stream *stream, struct tape_position position, struct record *record, bool demanded)
+{
+    record->job.run = expand_record;
+    record->stream = stream;
+    record->position = position;
+    record->used_at = ++stream->reader->clock;
+    record->demanded = demanded;
+    record->spent = false;
+}
+
+/* Gathers and expands an object from its own rows. False, with the slot empty, unless all is well with it. */
+static bool take_excerpt(struct stream *stream, struct tape_position position, struct record *record)
+{
+    struct excerpt excerpt;
+    if (!excerpt_read(stream->recording, position, &excerpt, &record->encoded))
+        return false;
+    record->header = excerpt.header;
+    record->first_data_set = excerpt.first_data_set;
+    record->last_data_set = excerpt.last_data_set;
+    adopt(stream, position, record, true);
+    expand_record(&record->job, 0);
+    if (record->status || !record->header.size) /* a filemark has no CRC */
+        record->used_at = 0;
+    return record->used_at != 0;
+}
+
 /* Copies an object's encoded bytes out of the data sets that it spans. */
 static int gather(struct stream *stream, struct tape_position position, struct record *record, struct tape_error *error)
 {
@@ -163,27 +193,30 @@ static int gather(struct stream *stream, struct tape_position position, struct r
         if (data_set->dsit.first_object != position.object + 1 || number > record->last_data_set)
             return disagreement(position, error);
     }
-    record->job.run = expand_record;
-    record->stream = stream;
-    record->position = position;
-    record->used_at = ++stream->reader->clock;
-    record->demanded = error != NULL;
-    record->spent = false;
+    adopt(stream, position, record, error != NULL);
     return 0;
+}
+
+/* To skip a few small records is still to read in order. To skip large ones is not: they belong to other files, which
+ * were written at the same time. */
+static struct sequence *sequence_before(struct reader *reader, struct tape_position position)
+{
+    for (struct sequence *sequence = reader->sequences; sequence < reader->sequences + SEQUENCES; sequence++)
+        if (sequence->used_at && sequence->last.partition == position.partition &&
+            position.object - sequence->last.object <= (sequence->was_large ? 1 : MAX_SKIP))
+            return sequence;
+    return NULL;
 }
 
 /* Notes the read, and returns over how many data sets its sequence has come. */
 static size_t follow_sequence(struct reader *reader, const struct record *record)
 {
-    struct sequence *chosen = reader->sequences;
-    bool follows = false;
+    struct sequence *chosen = sequence_before(reader, record->position);
+    bool follows = chosen;
     for (struct sequence *sequence = reader->sequences; !follows && sequence < reader->sequences + SEQUENCES;
-         sequence++) {
-        follows = sequence->used_at && sequence->last.partition == record->position.partition &&
-                  record->position.object - sequence->last.object <= SEQUENCES;
-        if (follows || sequence->used_at < chosen->used_at)
+         sequence++)
+        if (!chosen || sequence->used_at < chosen->used_at)
             chosen = sequence;
-    }
     if (follows && record->position.object > chosen->last.object) {
         struct record *passed =
             chosen->last.object
@@ -192,8 +225,8 @@ static size_t follow_sequence(struct reader *reader, const struct record *record
         if (passed)
             passed->spent = true;
     }
-    *chosen =
-        (struct sequence){record->position, follows ? chosen->first_data_set : record->first_data_set, ++reader->clock};
+    *chosen = (struct sequence){record->position, follows ? chosen->first_data_set : record->first_data_set,
+                                ++reader->clock, record->header.size >= SKIPPED_RECORD};
     return record->first_data_set - chosen->first_data_set;
 }
 
@@ -228,6 +261,11 @@ static int explain(const struct record *record, struct tape_error *error)
                 (uintmax_t)record->position.object, fault);
 }
 
+void reader_take_excerpts(struct stream *stream, bool takes)
+{
+    stream->takes_excerpts = takes;
+}
+
 int reader_get(struct stream *stream, struct tape_position position, const struct reading *how,
                struct tape_object *object, struct tape_error *error)
 {
@@ -237,8 +275,11 @@ int reader_get(struct stream *stream, struct tape_position position, const struc
     bool is_new = !record;
     if (is_new) {
         record = take_slot(stream, NULL);
-        TRY(gather(stream, position, record, error));
+        is_new = !stream->takes_excerpts || sequence_before(stream->reader, position) ||
+                 !take_excerpt(stream, position, record);
     }
+    if (is_new)
+        TRY(gather(stream, position, record, error));
     for (uint64_t number = record->first_data_set; !record->demanded && number <= record->last_data_set; number++) {
         const struct data_set *data_set;
         TRY(cache_get(stream->recording, position.partition, number, &data_set, error));

@@ -16,4 +16,7 @@ void reader_forget(struct stream *stream);
 /* Only the records. */
 void reader_forget_records(struct stream *stream);
 
+/* As tape_set_excerpts. */
+void reader_take_excerpts(struct stream *stream, bool takes);
+
 #endif

@@ -15,6 +15,7 @@ struct stream {
     bool uncompressed;
     struct writer *writer;
     struct reader *reader;
+    bool takes_excerpts;
     struct keys *keys; /* NULL without a key */
     struct object_codec *codecs[POOL_MAX_WORKERS + 1];
 };

@@ -22,13 +22,15 @@ class Sweep(VolumeCase):
         self.modulation, self.whole, self.chance = modulation, self.image.read_bytes(), random.Random(1)
 
     def outcome(self):
-        """Whatever the damage, a file has its bytes or an error, and check names the files that fail."""
+        """Whatever the damage, a file has its bytes or an error, and check names the files that fail. A mount
+        may still read a small one from rows that were spared."""
         found = self.load()
         failed = {name for name, data in found.items() if data is None}
         self.assert_files(found, self.files | dict.fromkeys(failed))
         report = self.check(status=None)
-        self.assertEqual({lost["path"] for lost in report["lost_files"]}, failed)
-        if failed:
+        named = {lost["path"] for lost in report["lost_files"]}
+        self.assertLessEqual(failed, named)
+        if named:
             return "files lost"
         if report["status"] == "clean":
             return "harmless"

@@ -2,6 +2,7 @@
 
 #include "fs/volume/room.h"
 #include "tapecore/base/fail.h"
+#include "tapecore/command.h"
 #include "tools/cli/output.h"
 #include "tools/device/drive_file.h"
 #include "tools/device/shared_drive.h"
@@ -137,6 +138,7 @@ static int load_image(struct daemon *daemon, struct tape_error *error)
     TRY(cartridge_check_idle(&daemon->cartridge, error));
     if (!wanted->read_only)
         TRY(library_check_absent(options->image, false, error));
+    tape_set_excerpts(daemon->cartridge.drive, true);
     wanted->index_written = options->capture_directory ? capture_each : NULL;
     wanted->context = daemon;
     TRY(volume_open(daemon->cartridge.drive, wanted, &daemon->volume, error));

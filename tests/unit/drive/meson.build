@@ -1,7 +1,7 @@
 drive_rig = static_library('drive_rig', 'rig.c', dependencies: [test_support, cmocka])
 
 foreach subject : ['model', 'tape', 'command', 'durability', 'load', 'memory', 'damage', 'encryption', 'head',
-  'history', 'parity', 'host_reads', 'time', 'transport']
+  'excerpts', 'history', 'parity', 'host_reads', 'time', 'transport']
   test('drive_' + subject,
     executable('test_' + subject, 'test_@0@.c'.format(subject), link_with: drive_rig,
       dependencies: [test_support, cmocka]),
