@@ -24,10 +24,10 @@ static int clean(struct drive_unit *drive, uint64_t now)
 {
     const struct tape_type *type = tape_type_named(drive->generation->type);
     struct tape_cleaning result = {0};
-    int status =
-        drive->options.read_only
-            ? FAIL(&drive->unit.error, EROFS, "cleaning failure: its image may not be changed, to count the use")
-            : clean_drive(&drive->head, &drive->requires_cleaning, drive->storage, now, &result, &drive->unit.error);
+    int status = drive->options.read_only ? FAIL(&drive->unit.error, EROFS,
+                                                 "cleaning failure: its image may not be changed, to count the use")
+                                          : clean_drive(&drive->profile.head, &drive->requires_cleaning, drive->storage,
+                                                        now, &result, &drive->unit.error);
     if (status) {
         drive->refusal = SENSE_CLEANING_FAILURE;
         drive_raise_alert(drive, result.alert ? result.alert : TAPE_ALERT_INVALID_CLEANING_MEDIA);

@@ -57,7 +57,7 @@ static uint64_t used_capacity(const struct drive_unit *drive, unsigned partition
 
 static bool asks_for_cleaning(const struct drive_unit *drive)
 {
-    return drive_head(drive).needs_cleaning || drive->requires_cleaning;
+    return drive_profile(drive).head.needs_cleaning || drive->requires_cleaning;
 }
 
 static void put_sequential_access(struct log_reading *reading)

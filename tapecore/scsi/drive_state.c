@@ -41,12 +41,12 @@ uint32_t drive_not_ready(const struct drive_unit *drive)
     return drive->refusal ? drive->refusal : drive->held ? SENSE_NEEDS_LOAD : SENSE_NO_MEDIUM;
 }
 
-struct tape_head drive_head(const struct drive_unit *drive)
+struct tape_profile drive_profile(const struct drive_unit *drive)
 {
-    struct tape_head head = drive->head;
+    struct tape_profile profile = drive->profile;
     if (drive->tape)
-        tape_get_head(drive->tape, &head);
-    return head;
+        tape_get_profile(drive->tape, &profile);
+    return profile;
 }
 
 void drive_division(const struct drive_unit *drive, struct division *division)

@@ -96,7 +96,7 @@ struct drive_unit {
 
     struct tape_storage *storage;    /* NULL without a cartridge */
     struct tape_drive *tape;         /* NULL while the cartridge is not loaded */
-    struct tape_head head;           /* likewise only then */
+    struct tape_profile profile;     /* likewise only then */
     bool held;                       /* unloaded, but not ejected */
     uint32_t refusal;                /* the sense that says why it could not be loaded, or 0 */
     const struct generation *format; /* the loaded cartridge's, or else the drive's */
@@ -138,7 +138,7 @@ void drive_raise_alert(struct drive_unit *drive, unsigned flag);
 uint32_t drive_not_ready(const struct drive_unit *drive);
 
 struct tape_history drive_history(const struct drive_unit *drive);
-struct tape_head drive_head(const struct drive_unit *drive);
+struct tape_profile drive_profile(const struct drive_unit *drive);
 
 /* Zeros without a cartridge. */
 struct tape_cartridge_status drive_cartridge(const struct drive_unit *drive);

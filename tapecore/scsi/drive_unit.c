@@ -191,10 +191,10 @@ static struct drive_unit *make_drive(const struct scsi_drive_options *options)
     struct drive_unit *drive = xcalloc(1, sizeof *drive);
     drive->unit.model = &drive_model;
     drive->options = *options;
-    drive->options.head = NULL;
+    drive->options.profile = NULL;
     drive->settings = DEFAULT_SETTINGS;
-    if (options->head)
-        drive->head = *options->head;
+    if (options->profile)
+        drive->profile = *options->profile;
     record_crc_init(&drive->crc);
     return drive;
 }
@@ -208,7 +208,7 @@ static void take_identity(struct drive_unit *drive, const struct tape_type *type
                                                      .version = generation->version,
                                                      .protects = generation->best_protection != UNPROTECTED,
                                                      .has_obdr = generation->has_obdr};
-    unit_set_serial(&drive->unit, drive->head.serial ? drive->head.serial : serial);
+    unit_set_serial(&drive->unit, drive->profile.head.serial ? drive->profile.head.serial : serial);
 }
 
 static int check_obdr(struct tape_storage *storage, struct tape_error *error)
@@ -254,31 +254,31 @@ struct scsi_unit *scsi_drive_open_empty(const struct tape_type *type, uint64_t s
     return &drive->unit;
 }
 
-int scsi_drive_close(struct scsi_unit *unit, struct tape_head *head, struct tape_error *error)
+int scsi_drive_close(struct scsi_unit *unit, struct tape_profile *profile, struct tape_error *error)
 {
     struct drive_unit *drive = drive_of(unit);
     int status = drive->tape ? medium_unload(drive) : 0;
     if (status)
         *error = unit->error;
-    if (head)
-        *head = drive->head;
+    if (profile)
+        *profile = drive->profile;
     security_clear(drive);
     unit_free(unit);
     free(drive);
     return status;
 }
 
-void scsi_drive_get_head(const struct scsi_unit *unit, struct tape_head *head)
+void scsi_drive_get_profile(const struct scsi_unit *unit, struct tape_profile *profile)
 {
-    *head = drive_head(drive_of(unit));
+    *profile = drive_profile(drive_of(unit));
 }
 
-void scsi_drive_set_head(struct scsi_unit *unit, const struct tape_head *head)
+void scsi_drive_set_profile(struct scsi_unit *unit, const struct tape_profile *profile)
 {
     struct drive_unit *drive = drive_of(unit);
-    drive->head = *head;
+    drive->profile = *profile;
     if (drive->tape)
-        tape_set_head(drive->tape, head);
+        tape_set_profile(drive->tape, profile);
 }
 
 bool scsi_drive_requires_cleaning(const struct scsi_unit *unit)

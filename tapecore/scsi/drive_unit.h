@@ -6,10 +6,10 @@
 #include "tapecore/scsi/unit.h"
 
 struct scsi_drive_options {
-    bool read_only;               /* the host sees a write-protected cartridge */
-    double pace;                  /* real seconds that the transport waits for each emulated one; for scsi_unit_idle */
-    const struct tape_head *head; /* NULL for a healthy drive */
-    bool obdr;                    /* it starts as a CD-ROM, which only lto1 can */
+    bool read_only; /* the host sees a write-protected cartridge */
+    double pace;    /* real seconds that the transport waits for each emulated one; for scsi_unit_idle */
+    const struct tape_profile *profile; /* NULL for a healthy drive */
+    bool obdr;                          /* it starts as a CD-ROM, which only lto1 can */
     struct tape_notifier notifier;
 };
 
@@ -18,17 +18,17 @@ struct scsi_drive_options {
 int scsi_drive_open(struct tape_storage *storage, const struct scsi_drive_options *options, struct scsi_unit **unit,
                     struct tape_error *error);
 
-/* Makes an empty drive for a library; see automation.h. `serial` serves if the head has none. */
+/* Makes an empty drive for a library; see automation.h. `serial` serves if its head has none. */
 struct scsi_unit *scsi_drive_open_empty(const struct tape_type *type, uint64_t serial,
                                         const struct scsi_drive_options *options);
 
-/* Unloads, and frees the unit whatever the result. Its nexuses must be closed. `head`, unless NULL, receives the
+/* Unloads, and frees the unit whatever the result. Its nexuses must be closed. `profile`, unless NULL, receives the
  * drive's non-volatile data. */
-int scsi_drive_close(struct scsi_unit *unit, struct tape_head *head, struct tape_error *error);
+int scsi_drive_close(struct scsi_unit *unit, struct tape_profile *profile, struct tape_error *error);
 
-/* As tape_get_head and tape_set_head, with or without a cartridge. */
-void scsi_drive_get_head(const struct scsi_unit *unit, struct tape_head *head);
-void scsi_drive_set_head(struct scsi_unit *unit, const struct tape_head *head);
+/* As tape_get_profile and tape_set_profile, with or without a cartridge. */
+void scsi_drive_get_profile(const struct scsi_unit *unit, struct tape_profile *profile);
+void scsi_drive_set_profile(struct scsi_unit *unit, const struct tape_profile *profile);
 
 /* A drive that requires cleaning neither reads nor writes. One whose head only needs it does both. */
 bool scsi_drive_requires_cleaning(const struct scsi_unit *unit);

@@ -132,8 +132,9 @@ int medium_load(struct drive_unit *drive)
 {
     bool is_too_old = false;
     TRY(check_type(drive, &is_too_old));
-    struct tape_load_options options = {
-        .read_only = drive->options.read_only || is_too_old, .head = &drive->head, .notifier = drive->options.notifier};
+    struct tape_load_options options = {.read_only = drive->options.read_only || is_too_old,
+                                        .head = &drive->profile.head,
+                                        .notifier = drive->options.notifier};
     int status = tape_load(drive->storage, &options, &drive->tape, &drive->unit.error);
     if (!status && generation_check(drive_cartridge(drive).type, &drive->unit.error)) {
         tape_abandon(drive->tape);
@@ -145,6 +146,15 @@ int medium_load(struct drive_unit *drive)
         drive_raise_alert(drive, ALERT_LOADING_FAILURE);
         return status;
     }
+    if (!generation_of(drive_cartridge(drive).type)) {
+        error_format(&drive->unit.error, EMEDIUMTYPE, "only LTO cartridges are served, and this one's type is %s",
+                     drive_cartridge(drive).type->name);
+        tape_abandon(drive->tape);
+        drive->tape = NULL;
+        drive->refusal = SENSE_INCOMPATIBLE;
+        return -EMEDIUMTYPE;
+    }
+    tape_set_profile(drive->tape, &drive->profile);
     drive->format = generation_of(drive_cartridge(drive).type);
     begin_load(drive);
     warn_of_journal(drive);
@@ -173,7 +183,7 @@ int medium_unload(struct drive_unit *drive)
     drive_count(drive);
     drive_charge(drive);
     drive->backlog_s += drive_cartridge(drive).type->unload_s;
-    int unloaded = tape_unload(drive->tape, &drive->head, status ? &later : &drive->unit.error);
+    int unloaded = tape_unload_profile(drive->tape, &drive->profile, status ? &later : &drive->unit.error);
     drive->tape = NULL;
     drive->format = drive->generation;
     if (drive->key.clears_on_unload)

@@ -198,7 +198,7 @@ static void take_step(struct session *session, struct cursor *input)
     } else if (event == FORCE_EJECT) {
         scsi_drive_force_eject(session->unit);
     } else {
-        scsi_drive_set_head(session->unit, &(struct tape_head){.fail_after = value});
+        scsi_drive_set_profile(session->unit, &(struct tape_profile){.head.fail_after = value});
     }
 }
 

@@ -43,6 +43,22 @@ class Rewrites(WearCase):
         self.assertIn("rewrites, up to 6", self.reelfs("map", self.image, "--svg", "-").stdout)
 
 
+class Calibration(WearCase):
+    def test_short_writes_add_up_to_one_since_the_drive_file_keeps_the_vote(self):
+        self.format_raw()
+        self.reelfs("drive", self.drive, "set", "drift=3")
+        for count in range(5):
+            state = self.json("drive", self.drive)
+            self.assertEqual((state["calibrated_drift"], len(state["history_forward"])), (0, count))
+            self.write(b"short", "--drive", self.drive)
+        self.assertEqual(self.json("drive", self.drive)["calibrated_drift"], 3)
+
+    def test_a_drive_can_be_given_a_baseline(self):
+        self.format_raw()
+        self.reelfs("drive", self.drive, "set", "baseline-rewrites=2")
+        self.assertEqual(self.counters(self.write(noise(MIB), "--drive", self.drive, "--log"))["rewrites"], 3 * 2)
+
+
 class Servo(WearCase):
     def test_a_tape_without_it_does_not_load_but_can_be_salvaged(self):
         self.format()
@@ -121,3 +137,5 @@ class Helical(WearCase):
         self.assertRegex(self.reelfs("dump", self.image, "--data-set", "b:1").stdout,
                          r"frame 19, CCQ sets 1064-1119:\n  \+azimuth( \.{8}){7}\n  -azimuth")
         self.refused("dump", self.image, "--servo", saying="helical")
+        self.refused("serve", self.image, "--listen", "127.0.0.1:0", saying="only LTO cartridges are served")
+        self.assertNotEqual(self.reelfs("library", "shelf", "create", "--type", "ait1", status=None).returncode, 0)

@@ -68,7 +68,7 @@ static int assign(struct drive_record *record, const char *name, const char *val
 {
     if (strcmp(name, BOTH_DIRECTIONS) == 0) {
         TRY(head_key_parse(head_key_named(BOTH_DIRECTIONS "_forward"), record, value, error));
-        record->head.dead_tracks[TAPE_BACKWARD] = record->head.dead_tracks[TAPE_FORWARD];
+        record->profile.head.dead_tracks[TAPE_BACKWARD] = record->profile.head.dead_tracks[TAPE_FORWARD];
         return 0;
     }
     const struct head_key *key = head_key_named(name);
@@ -112,8 +112,8 @@ static int run_cleaning(const char *path, struct drive_record *record, struct ta
 {
     struct cartridge cartridge;
     TRY(cartridge_claim(&cartridge, path, TAPE_WRITE, error));
-    int status =
-        clean_drive(&record->head, &record->requires_cleaning, cartridge.storage, (uint64_t)time(NULL), result, error);
+    int status = clean_drive(&record->profile.head, &record->requires_cleaning, cartridge.storage, (uint64_t)time(NULL),
+                             result, error);
     cartridge_close(&cartridge);
     return status;
 }
@@ -175,6 +175,7 @@ const struct command drive_command = {
                "                         (dead-tracks-forward and dead-tracks-backward for one direction)\n"
                "  debris-tracks=LIST     channels that are dead until the head is brushed\n"
                "  stop-writes=N          servo stops in each data set, up to 64\n"
+               "  baseline-rewrites=X    the mean for a data set when nothing is wrong, such as 1.44\n"
                "  drift=X                of the best channel setting, up to 10; calibration cures it\n"
                "  error-rate=P           for each channel bit, in writing and in reading\n"
                "  host-rate=RATE         MB/s, or a size for each second; 0 for a host that keeps up\n"

@@ -71,28 +71,28 @@ int drive_file_write(const char *path, const struct drive_record *record, struct
     return status;
 }
 
-int drive_file_read(const char *path, struct tape_head *head, struct tape_error *error)
+int drive_file_read(const char *path, struct tape_profile *profile, struct tape_error *error)
 {
     struct drive_record record = {0};
     TRY(drive_file_read_record(path, &record, error));
     if (record.requires_cleaning)
         return FAIL(error, EIO, "the drive reads and writes nothing until 'reelfs drive %s clean CARTRIDGE'", path);
-    *head = record.head;
+    *profile = record.profile;
     return 0;
 }
 
-json_t *head_to_json(const struct tape_head *head)
+json_t *profile_to_json(const struct tape_profile *profile)
 {
-    return record_to_json(&(struct drive_record){.head = *head});
+    return record_to_json(&(struct drive_record){.profile = *profile});
 }
 
-int head_from_json(const json_t *json, struct tape_head *head, struct tape_error *error)
+int profile_from_json(const json_t *json, struct tape_profile *profile, struct tape_error *error)
 {
     struct drive_record record = {0};
     TRY(record_from_json(json, &record, error));
     if (record.requires_cleaning)
         return FAIL(error, EINVAL,
                     "a mounted drive cannot be made to require cleaning, for it could not write its index");
-    *head = record.head;
+    *profile = record.profile;
     return 0;
 }

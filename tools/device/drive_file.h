@@ -16,8 +16,8 @@ json_t *record_to_json(const struct drive_record *record);
 int record_from_json(const json_t *json, struct drive_record *record, struct tape_error *error);
 
 /* The same for those who are about to read or write, and so refuse a drive that requires cleaning. */
-int drive_file_read(const char *path, struct tape_head *head, struct tape_error *error);
-json_t *head_to_json(const struct tape_head *head);
-int head_from_json(const json_t *json, struct tape_head *head, struct tape_error *error);
+int drive_file_read(const char *path, struct tape_profile *profile, struct tape_error *error);
+json_t *profile_to_json(const struct tape_profile *profile);
+int profile_from_json(const json_t *json, struct tape_profile *profile, struct tape_error *error);
 
 #endif

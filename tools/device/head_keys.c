@@ -7,7 +7,8 @@
 /* Many readers of JSON hold numbers as doubles, so a larger one is written as a string. */
 #define MAX_EXACT ((uint64_t)1 << 53)
 
-#define FIELD(member) offsetof(struct drive_record, head.member)
+#define FIELD(member) offsetof(struct drive_record, profile.head.member)
+#define PROFILE(member) offsetof(struct drive_record, profile.member)
 
 static const struct head_key keys[] = {
     {"serial", FIELD(serial), 0, HEAD_NUMBER, true},
@@ -15,6 +16,7 @@ static const struct head_key keys[] = {
     {"dead_tracks_backward", FIELD(dead_tracks[TAPE_BACKWARD]), 0, HEAD_TRACKS, true},
     {"debris_tracks", FIELD(debris_tracks), 0, HEAD_TRACKS, true},
     {"stop_writes", FIELD(stop_writes), TAPE_MAX_STOP_WRITES, HEAD_COUNT, true},
+    {"baseline_rewrites", PROFILE(baseline_rewrites), TAPE_MAX_BASELINE, HEAD_REAL, true},
     {"drift", FIELD(drift), TAPE_MAX_DRIFT, HEAD_REAL, true},
     {"error_rate", FIELD(error_rate), 0.5, HEAD_REAL, true},
     {"host_rate", FIELD(host_mb_per_s), 1e6, HEAD_RATE, true},
@@ -25,6 +27,10 @@ static const struct head_key keys[] = {
     {"calibrated_drift", FIELD(setting), TAPE_MAX_DRIFT, HEAD_REAL, false},
     {"known_dead_tracks_forward", FIELD(known_dead_tracks[TAPE_FORWARD]), 0, HEAD_TRACKS, false},
     {"known_dead_tracks_backward", FIELD(known_dead_tracks[TAPE_BACKWARD]), 0, HEAD_TRACKS, false},
+    {"history_forward", PROFILE(vote.histories[TAPE_FORWARD]), 0, HEAD_HISTORY, false},
+    {"history_backward", PROFILE(vote.histories[TAPE_BACKWARD]), 0, HEAD_HISTORY, false},
+    {"last_remedy", PROFILE(vote.last_remedy), TAPE_CALIBRATE, HEAD_COUNT, false},
+    {"calibration_holdoff", PROFILE(vote.holdoff), 1e6, HEAD_COUNT, false},
     {"metres_since_brush", FIELD(metres_since_brush), 1e9, HEAD_REAL, false},
     {"unthreads_since_brush", FIELD(unthreads_since_brush), 1e6, HEAD_COUNT, false},
     {"cleaned_at", FIELD(cleaned_at), 0, HEAD_NUMBER, false},
@@ -49,6 +55,8 @@ size_t head_key_size(const struct head_key *key)
 {
     if (key->kind == HEAD_SWITCH)
         return sizeof(bool);
+    if (key->kind == HEAD_HISTORY)
+        return sizeof(struct tape_write_history);
     return key->kind == HEAD_TRACKS || key->kind == HEAD_COUNT ? sizeof(uint32_t) : sizeof(uint64_t);
 }
 
@@ -58,6 +66,15 @@ static json_t *tracks_to_json(uint32_t tracks)
     for (int channel = 0; channel < TAPE_MAX_CHANNELS; channel++)
         if (tracks >> channel & 1)
             json_array_append_new(list, json_integer(channel));
+    return list;
+}
+
+/* Each data set is its rewrites, its stop-writes and its failed tracks, with a slash between them. */
+static json_t *history_to_json(const struct tape_write_history *history)
+{
+    json_t *list = json_array();
+    for (const struct tape_write_outcome *one = history->outcomes; one < history->outcomes + history->count; one++)
+        json_array_append_new(list, json_sprintf("%u/%u/%u", one->rewrites, one->stop_writes, one->failed_tracks));
     return list;
 }
 
@@ -76,6 +93,8 @@ json_t *head_key_get(const struct head_key *key, const struct drive_record *reco
     }
     case HEAD_SWITCH:
         return json_boolean(*(const bool *)field);
+    case HEAD_HISTORY:
+        return history_to_json(field);
     default:
         return json_real(*(const double *)field);
     }
@@ -101,6 +120,30 @@ static bool tracks_from_json(const json_t *list, uint32_t *tracks)
     return json_is_array(list);
 }
 
+static bool outcome_from_json(const json_t *text, struct tape_write_outcome *outcome)
+{
+    uint32_t *fields[] = {&outcome->rewrites, &outcome->stop_writes, &outcome->failed_tracks};
+    char *copy = xstrdup(json_is_string(text) ? json_string_value(text) : ""), *rest = copy;
+    bool valid = true;
+    for (size_t i = 0; valid && i < COUNT_OF(fields); i++) {
+        uint64_t number = 0;
+        valid = rest && parse_number(strsep(&rest, "/"), &number) && number <= UINT32_MAX;
+        *fields[i] = (uint32_t)number;
+    }
+    free(copy);
+    return valid && !rest;
+}
+
+static bool history_from_json(const json_t *list, struct tape_write_history *history)
+{
+    *history = (struct tape_write_history){0};
+    for (; history->count < json_array_size(list); history->count++)
+        if (history->count == TAPE_VOTE_WINDOW ||
+            !outcome_from_json(json_array_get(list, history->count), &history->outcomes[history->count]))
+            return false;
+    return json_is_array(list);
+}
+
 static bool store(const struct head_key *key, void *field, const json_t *value)
 {
     uint64_t count;
@@ -118,6 +161,8 @@ static bool store(const struct head_key *key, void *field, const json_t *value)
     case HEAD_SWITCH:
         *(bool *)field = json_is_true(value);
         return json_is_boolean(value);
+    case HEAD_HISTORY:
+        return history_from_json(value, field);
     default:
         *(double *)field = json_number_value(value);
         return json_is_number(value) && *(double *)field >= 0 && *(double *)field <= key->max;
@@ -134,6 +179,7 @@ int head_key_set(const struct head_key *key, struct drive_record *record, const 
         [HEAD_REAL] = "takes a number from 0 to %g",
         [HEAD_RATE] = "takes MB/s up to %.0f, or the size moved in a second, such as 20M",
         [HEAD_SWITCH] = "takes on or off (true or false)",
+        [HEAD_HISTORY] = "takes up to eight texts such as \"12/2/0\"",
     };
     struct drive_record changed = *record;
     if (!value || !store(key, (char *)&changed + key->offset, value))

@@ -7,7 +7,7 @@
 
 /* All that a drive file holds. */
 struct drive_record {
-    struct tape_head head;
+    struct tape_profile profile;
     bool requires_cleaning; /* it neither reads nor writes until it is cleaned */
 };
 
@@ -19,6 +19,7 @@ enum head_key_kind {
     HEAD_REAL,
     HEAD_RATE, /* double, in MB/s */
     HEAD_SWITCH,
+    HEAD_HISTORY, /* struct tape_write_history */
 };
 
 struct head_key {

@@ -49,7 +49,7 @@ static bool start(struct served_drive *drive, const char *drive_file, struct scs
     *drive = (struct served_drive){.file_path = drive_file ? xstrdup(drive_file) : NULL,
                                    .lock = PTHREAD_MUTEX_INITIALIZER,
                                    .left_at = monotonic_seconds()};
-    options->head = &drive->file.agreed.head;
+    options->profile = &drive->file.agreed.profile;
     options->notifier = (struct tape_notifier){say_of_image, drive};
     struct tape_error error;
     if (!drive_file || !shared_drive_open(&drive->file, drive->file_path, &error))
@@ -90,7 +90,7 @@ bool served_drive_open_empty(struct served_drive *drive, const struct tape_type 
 static struct drive_record record_of(const struct served_drive *drive)
 {
     struct drive_record record = {.requires_cleaning = scsi_drive_requires_cleaning(drive->unit)};
-    scsi_drive_get_head(drive->unit, &record.head);
+    scsi_drive_get_profile(drive->unit, &record.profile);
     return record;
 }
 
@@ -98,7 +98,7 @@ bool served_drive_close(struct served_drive *drive)
 {
     struct drive_record record = record_of(drive);
     struct tape_error error;
-    bool failed = scsi_drive_close(drive->unit, &record.head, &error) && complain(drive->image.path, &error);
+    bool failed = scsi_drive_close(drive->unit, &record.profile, &error) && complain(drive->image.path, &error);
     if (drive->file_path && shared_drive_push(&drive->file, &record, true, &error))
         failed = complain(drive->file_path, &error);
     free_drive(drive);
@@ -113,7 +113,7 @@ static void pull(struct served_drive *drive)
     if (changed < 0)
         say("%s: the drive stays as it was: %s", drive->file_path, error.message);
     if (changed > 0) {
-        scsi_drive_set_head(drive->unit, &record.head);
+        scsi_drive_set_profile(drive->unit, &record.profile);
         scsi_drive_require_cleaning(drive->unit, record.requires_cleaning);
         drive->cannot_store = false;
     }

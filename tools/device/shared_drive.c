@@ -69,11 +69,11 @@ int drive_file_update_record(const char *path, const struct drive_record *before
     return status;
 }
 
-int drive_file_update(const char *path, const struct tape_head *before, const struct tape_head *head,
+int drive_file_update(const char *path, const struct tape_profile *before, const struct tape_profile *profile,
                       enum head_author author, struct tape_error *error)
 {
-    return drive_file_update_record(path, &(struct drive_record){.head = *before},
-                                    &(struct drive_record){.head = *head}, author, error);
+    return drive_file_update_record(path, &(struct drive_record){.profile = *before},
+                                    &(struct drive_record){.profile = *profile}, author, error);
 }
 
 int shared_drive_open(struct shared_drive *shared, const char *path, struct tape_error *error)
@@ -106,8 +106,11 @@ int shared_drive_push(struct shared_drive *shared, const struct drive_record *re
                       struct tape_error *error)
 {
     struct drive_record before = shared->agreed, unworn = *record;
-    if (!is_last && fabs(record->head.metres_since_brush - before.head.metres_since_brush) < UNSTORED_WEAR_M)
-        unworn.head.metres_since_brush = before.head.metres_since_brush;
+    double *metres = &unworn.profile.head.metres_since_brush;
+    if (!is_last && fabs(*metres - before.profile.head.metres_since_brush) < UNSTORED_WEAR_M) {
+        *metres = before.profile.head.metres_since_brush;
+        unworn.profile.vote = before.profile.vote;
+    }
     if (same_record(&unworn, &before))
         return 0;
     TRY(drive_file_update_record(shared->path, &before, record, HEAD_BY_DRIVE, error));

@@ -12,10 +12,10 @@ enum head_author {
     HEAD_BY_PERSON, /* who wins */
 };
 
-/* Stores, under a lock, the keys in which the record or the head differs from `before`. An absent file is made. */
+/* Stores, under a lock, the keys in which the record or the profile differs from `before`. An absent file is made. */
 int drive_file_update_record(const char *path, const struct drive_record *before, const struct drive_record *record,
                              enum head_author author, struct tape_error *error);
-int drive_file_update(const char *path, const struct tape_head *before, const struct tape_head *head,
+int drive_file_update(const char *path, const struct tape_profile *before, const struct tape_profile *profile,
                       enum head_author author, struct tape_error *error);
 
 struct shared_drive {

@@ -31,9 +31,11 @@ bool device_options_parse(const struct arguments *arguments, struct device_optio
 }
 
 /* A tape that is only to be read may be a read-only file, or a truncated one. */
-static int load(struct tape_device *device, const char *path, const struct tape_head *head, struct tape_error *error)
+static int load(struct tape_device *device, const char *path, const struct tape_profile *profile,
+                struct tape_error *error)
 {
-    struct tape_load_options options = {.head = head, .pace = device->use == DEVICE_LOOK ? 0 : device->options.pace};
+    struct tape_load_options options = {.head = &profile->head,
+                                        .pace = device->use == DEVICE_LOOK ? 0 : device->options.pace};
     if (device->use == DEVICE_WRITE || (device->use == DEVICE_MOVE && access(path, W_OK) == 0)) {
         int status = cartridge_load_with_key(&device->cartridge, path, options, &device->options.key, error);
         if (status != -EMEDIUMTYPE || device->use == DEVICE_WRITE)
@@ -48,9 +50,10 @@ int device_open(struct tape_device *device, const char *path, enum device_use us
                 struct tape_error *error)
 {
     *device = (struct tape_device){.options = *options, .use = use, .may_overwrite = options->force};
-    if (options->drive_file && drive_file_read(options->drive_file, &device->first_head, error))
+    if (options->drive_file && drive_file_read(options->drive_file, &device->first_profile, error))
         return FAIL_WITHIN(error, "%s", options->drive_file);
-    TRY(load(device, path, &device->first_head, error));
+    TRY(load(device, path, &device->first_profile, error));
+    tape_set_profile(device->cartridge.drive, &device->first_profile);
     struct tape_position position;
     struct tape_error clamped;
     device->position_lost = !kept_position_read(&device->cartridge, &position);
@@ -134,15 +137,16 @@ int device_close(struct tape_device *device, struct tape_error *error)
         cartridge_close(&device->cartridge);
         return status;
     }
-    struct tape_head head;
+    struct tape_profile profile;
     struct tape_error later;
     int step = kept_position_write(&device->cartridge, status ? &later : error);
     status = status ? status : step;
-    step = cartridge_unload(&device->cartridge, &head, status ? &later : error);
+    step = cartridge_unload(&device->cartridge, &profile, status ? &later : error);
     status = status ? status : step;
     const char *drive_file = device->options.drive_file;
     if (drive_file &&
-        drive_file_update(drive_file, &device->first_head, &head, HEAD_BY_DRIVE, status ? &later : error) && !status)
+        drive_file_update(drive_file, &device->first_profile, &profile, HEAD_BY_DRIVE, status ? &later : error) &&
+        !status)
         return FAIL_WITHIN(error, "%s", drive_file);
     return status;
 }

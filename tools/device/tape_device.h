@@ -56,7 +56,7 @@ struct left_partition {
 struct tape_device {
     struct cartridge cartridge; /* its drive is NULL while the device is closed */
     struct device_options options;
-    struct tape_head first_head; /* as the drive file had it */
+    struct tape_profile first_profile; /* as the drive file had it */
     enum device_use use;
     bool position_lost; /* with the cartridge memory: writing now could destroy anything */
     bool may_overwrite; /* no LTFS volume is in the way */

@@ -120,9 +120,9 @@ int cartridge_check_idle(const struct cartridge *cartridge, struct tape_error *e
     return FAIL(error, EBUSY, "it was being unloaded; try again");
 }
 
-int cartridge_unload(struct cartridge *cartridge, struct tape_head *head, struct tape_error *error)
+int cartridge_unload(struct cartridge *cartridge, struct tape_profile *profile, struct tape_error *error)
 {
-    int status = tape_unload(cartridge->drive, head, error);
+    int status = tape_unload_profile(cartridge->drive, profile, error);
     cartridge->drive = NULL;
     cartridge_close(cartridge);
     return status;

@@ -40,8 +40,8 @@ int cartridge_load(struct cartridge *cartridge, const char *path, struct tape_lo
 int cartridge_load_with_key(struct cartridge *cartridge, const char *path, struct tape_load_options options,
                             const struct key_source *source, struct tape_error *error);
 
-/* Syncs and closes; `head` may be NULL. */
-int cartridge_unload(struct cartridge *cartridge, struct tape_head *head, struct tape_error *error);
+/* Syncs and closes; `profile` may be NULL. */
+int cartridge_unload(struct cartridge *cartridge, struct tape_profile *profile, struct tape_error *error);
 
 /* Closes, and drops whatever was not synced. It does nothing to a cartridge that is not open. */
 void cartridge_close(struct cartridge *cartridge);

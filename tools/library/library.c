@@ -70,6 +70,8 @@ void barcode_for(const struct tape_type *type, bool write_once, const char *seri
 {
     if (type->cleaning)
         snprintf(barcode, MAX_BARCODE + 1, CLEANING_PREFIX "%.3sCU", serial + MIN(strlen(serial), 3));
+    else if (tape_is_helical(type))
+        snprintf(barcode, MAX_BARCODE + 1, "%.6s", serial);
     else
         snprintf(barcode, MAX_BARCODE + 1, "%.6sL%c", serial,
                  write_once && type->code >= 3 ? 'T' + type->code - 3 : '0' + type->code);

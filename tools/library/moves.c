@@ -19,8 +19,8 @@ static int clean(const char *file, struct tape_storage *storage, struct tape_err
     if (status && status != -ENOENT)
         return FAIL_WITHIN(error, "%s", file);
     struct drive_record after = before;
-    TRY(clean_drive(&after.head, &after.requires_cleaning, storage, (uint64_t)time(NULL), &(struct tape_cleaning){0},
-                    error));
+    TRY(clean_drive(&after.profile.head, &after.requires_cleaning, storage, (uint64_t)time(NULL),
+                    &(struct tape_cleaning){0}, error));
     return drive_file_update_record(file, &before, &after, HEAD_BY_DRIVE, error) ? FAIL_WITHIN(error, "%s", file) : 0;
 }
 

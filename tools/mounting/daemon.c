@@ -26,15 +26,15 @@ struct daemon {
     struct session_options session_options;
     struct session *session;
     struct pacer pacer;
-    struct tape_head head, saved_head;
+    struct tape_profile profile, saved_profile;
 };
 
-static int save_head(struct daemon *daemon, enum head_author author, struct tape_error *error)
+static int save_profile(struct daemon *daemon, enum head_author author, struct tape_error *error)
 {
     const char *path = daemon->options->drive_file;
-    if (path && drive_file_update(path, &daemon->saved_head, &daemon->head, author, error))
+    if (path && drive_file_update(path, &daemon->saved_profile, &daemon->profile, author, error))
         return FAIL_WITHIN(error, "%s", path);
-    daemon->saved_head = daemon->head;
+    daemon->saved_profile = daemon->profile;
     return 0;
 }
 
@@ -70,17 +70,17 @@ static int answer(struct daemon *daemon, const json_t *request, bool privileged,
     }
     if (!drive)
         return FAIL(error, ENOMEDIUM, "the mount of an index file has no drive");
-    tape_get_head(drive, &daemon->head);
+    tape_get_profile(drive, &daemon->profile);
     if (command && strcmp(command, "set-head") == 0) {
         if (!privileged)
             return FAIL(error, EPERM, "only root and the user who mounted it may change its drive");
-        TRY(head_from_json(json_object_get(request, "head"), &daemon->head, error));
-        TRY(save_head(daemon, HEAD_BY_PERSON, error));
-        tape_set_head(drive, &daemon->head);
+        TRY(profile_from_json(json_object_get(request, "head"), &daemon->profile, error));
+        TRY(save_profile(daemon, HEAD_BY_PERSON, error));
+        tape_set_profile(drive, &daemon->profile);
     } else if (!command || strcmp(command, "head") != 0) {
         return FAIL(error, EINVAL, "the mount's daemon does not know that request");
     }
-    *reply = head_to_json(&daemon->head);
+    *reply = profile_to_json(&daemon->profile);
     return 0;
 }
 
@@ -127,10 +127,10 @@ static int load_image(struct daemon *daemon, struct tape_error *error)
         notify(&wanted->notifier, "mounting read-only: the image file may not be written");
         wanted->read_only = true;
     }
-    daemon->saved_head = daemon->head;
+    daemon->saved_profile = daemon->profile;
     struct tape_load_options load = {.read_only = wanted->read_only,
                                      .tolerance = wanted->read_only ? TAPE_ACCEPT_TRUNCATED : TAPE_STRICT,
-                                     .head = &daemon->head,
+                                     .head = &daemon->profile.head,
                                      .notifier = wanted->notifier};
     struct key_source key = {.file = options->key_file, .asks = options->asks_passphrase};
     TRY(cartridge_load_with_key(&daemon->cartridge, options->image, load, &key, error));
@@ -138,6 +138,7 @@ static int load_image(struct daemon *daemon, struct tape_error *error)
     TRY(cartridge_check_idle(&daemon->cartridge, error));
     if (!wanted->read_only)
         TRY(library_check_absent(options->image, false, error));
+    tape_set_profile(daemon->cartridge.drive, &daemon->profile);
     tape_set_excerpts(daemon->cartridge.drive, true);
     wanted->index_written = options->capture_directory ? capture_each : NULL;
     wanted->context = daemon;
@@ -182,9 +183,9 @@ static int finish(struct daemon *daemon, struct tape_error *error)
         return status;
     if (daemon->pacer.pace > 0)
         pacer_charge_unload(&daemon->pacer);
-    int unloading = tape_unload(daemon->cartridge.drive, &daemon->head, status ? &later : error);
+    int unloading = tape_unload_profile(daemon->cartridge.drive, &daemon->profile, status ? &later : error);
     daemon->cartridge.drive = NULL;
-    if (save_head(daemon, HEAD_BY_DRIVE, &later))
+    if (save_profile(daemon, HEAD_BY_DRIVE, &later))
         say("%s", later.message);
     return status ? status : unloading;
 }
@@ -266,7 +267,7 @@ static int prepare(struct daemon *daemon)
     struct tape_error error;
     if (session_check(options->mount_point, &error))
         return complain(options->mount_point, &error);
-    if (options->drive_file && drive_file_read(options->drive_file, &daemon->head, &error))
+    if (options->drive_file && drive_file_read(options->drive_file, &daemon->profile, &error))
         return complain(options->drive_file, &error);
     if (options->capture_last_index && !options->work_directory)
         options->work_directory = xstrdup(DEFAULT_WORK_DIRECTORY);

@@ -15,7 +15,9 @@ static int close_unit(struct host *host)
 {
     for (unsigned i = 0; i < COUNT_OF(host->ports); i++)
         host_detach(host, i);
-    int status = host->unit ? scsi_drive_close(host->unit, &host->rig->head, &host->rig->error) : 0;
+    struct tape_profile profile = {.head = host->rig->head};
+    int status = host->unit ? scsi_drive_close(host->unit, &profile, &host->rig->error) : 0;
+    host->rig->head = profile.head;
     host->unit = NULL;
     return status;
 }
@@ -37,9 +39,11 @@ void host_serve(struct host *host)
     struct rig *rig = host->rig;
     if (rig->drive)
         OK(rig_unload(rig));
-    host->options.head = &rig->head;
     host->options.notifier = rig->options.notifier;
+    struct tape_profile profile = {.head = rig->head};
+    host->options.profile = &profile;
     OK(scsi_drive_open(&rig->disk->storage, &host->options, &host->unit, &rig->error));
+    host->options.profile = NULL;
     host_attach(host, 0);
 }
 

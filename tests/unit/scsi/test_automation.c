@@ -137,10 +137,10 @@ static void eject_that_loses_data_fails_once_and_tells_the_writer(void **state)
 static void needed_cleaning_is_advice_and_required_cleaning_stops_the_head(void **state)
 {
     struct host *host = host_start(state, "lto2", 0);
-    scsi_drive_set_head(host->unit, &(struct tape_head){.needs_cleaning = true});
+    scsi_drive_set_profile(host->unit, &(struct tape_profile){.head.needs_cleaning = true});
     EXPECT(0, host_write(host, 100));
     assert_int_equal(host_log(host, 0x2e, 20), 1);
-    scsi_drive_set_head(host->unit, &(struct tape_head){0});
+    scsi_drive_set_profile(host->unit, &(struct tape_profile){0});
     scsi_drive_require_cleaning(host->unit, true);
     GOOD("01");
     EXPECT(0x040017, host_write(host, 100));

@@ -20,7 +20,7 @@ static void write_records(struct host *host, unsigned count)
 
 static void change_head(struct host *host, struct tape_head head)
 {
-    scsi_drive_set_head(host->unit, &head);
+    scsi_drive_set_profile(host->unit, &(struct tape_profile){.head = head});
 }
 
 static void every_flush_point_is_durable_when_its_status_returns(void **state)

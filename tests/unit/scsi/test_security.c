@@ -147,7 +147,7 @@ static void next_block_is_described_without_a_move(void **state)
     }
     GOOD("1b");
     GOOD("1b 00 0000 01");
-    scsi_drive_set_head(host->unit, &(struct tape_head){.dead_tracks = {0x3f, 0x3f}});
+    scsi_drive_set_profile(host->unit, &(struct tape_profile){.head.dead_tracks = {0x3f, 0x3f}});
     GOOD(NEXT_BLOCK);
     DATA(0, "0021 000c 0000000000000000 01");
     assert_int_equal(host_tell(host), 0);

@@ -72,6 +72,7 @@ static int disk_read(struct tape_storage *storage, void *bytes, size_t size, uin
     struct disk *disk = lock(storage);
     if (disk->bad_size && offset < disk->bad_offset + disk->bad_size && disk->bad_offset < offset + size)
         return unlock(disk, -EIO);
+    disk->bytes_read += size;
     size_t held = offset < disk->contents.size ? MIN(size, disk->contents.size - offset) : 0;
     if (held)
         memcpy(bytes, disk->contents.data + offset, held);

@@ -16,11 +16,12 @@ enum disk_operation {
 
 struct disk_change;
 
-/* While no drive is at work, a test may look at the first four members and damage `contents`. */
+/* While no drive is at work, a test may look at the first five members and damage `contents`. */
 struct disk {
     struct tape_storage storage; /* its `close` does nothing, so the disk outlives its users */
     struct buffer contents;      /* as a reader sees them */
     uint64_t operations;         /* writes, syncs and resizes so far */
+    uint64_t bytes_read;
     bool power_lost;
 
     pthread_mutex_t lock;

@@ -39,15 +39,15 @@ struct timing {
     bool compared;
 };
 
-static int read_tape(struct extraction *extraction, struct tape_head *head, bool must_compare, struct timing *timing,
-                     struct tape_error *error)
+static int read_tape(struct extraction *extraction, struct tape_profile *profile, bool must_compare,
+                     struct timing *timing, struct tape_error *error)
 {
     struct pieces *pieces = &extraction->pieces;
     struct piece_visitor writer = extraction_writer(extraction);
-    struct tape_head twin = *head;
+    struct tape_profile twin = *profile;
     enum read_order other = timing->order == TAPE_ORDER ? NAME_ORDER : TAPE_ORDER;
     pieces_sort(pieces, timing->order);
-    int status = pieces_read(pieces, &extraction->input, head, &writer, &timing->seconds[timing->order], error);
+    int status = pieces_read(pieces, &extraction->input, profile, &writer, &timing->seconds[timing->order], error);
     extraction_finish(extraction);
     /* A file that failed was not read to its end, so the two would not have done the same work. */
     if (status || extraction->failure_count)
@@ -171,7 +171,7 @@ static void print_report(const struct arguments *arguments, struct extraction *e
         print_text(extraction, timing);
 }
 
-static int extract(const struct arguments *arguments, struct extraction *extraction, struct tape_head *head,
+static int extract(const struct arguments *arguments, struct extraction *extraction, struct tape_profile *profile,
                    struct timing *timing)
 {
     const char *image = arguments->operands[0], *drive_file = option_value(arguments, "drive");
@@ -181,10 +181,10 @@ static int extract(const struct arguments *arguments, struct extraction *extract
         return status;
     if (extraction_start(extraction, arguments->operands[1], &error))
         return complain(arguments->operands[1], &error);
-    struct tape_head before = *head;
-    if (read_tape(extraction, head, option_given(arguments, "compare"), timing, &error))
+    struct tape_profile before = *profile;
+    if (read_tape(extraction, profile, option_given(arguments, "compare"), timing, &error))
         status = complain(image, &error);
-    if (drive_file && drive_file_update(drive_file, &before, head, HEAD_BY_DRIVE, &error))
+    if (drive_file && drive_file_update(drive_file, &before, profile, HEAD_BY_DRIVE, &error))
         status = complain(drive_file, &error);
     print_report(arguments, extraction, timing);
     /* In either case the volume has said what it lacks. */
@@ -201,9 +201,9 @@ static int run(const struct arguments *arguments)
     if (!option_generation(arguments, &options.generation) ||
         !option_choice(arguments, "order", order_names, COUNT_OF(order_names), &order))
         return EXIT_USAGE;
-    struct tape_head head = {0};
+    struct tape_profile profile = {0};
     struct tape_error error;
-    if (drive_file && drive_file_read(drive_file, &head, &error))
+    if (drive_file && drive_file_read(drive_file, &profile, &error))
         return complain(drive_file, &error);
     struct extraction extraction = {.force = option_given(arguments, "force"),
                                     .salvage = options.salvage,
@@ -212,7 +212,7 @@ static int run(const struct arguments *arguments)
     int status = is_index_file(image) ? FAIL(&error, EINVAL, "an index file holds no data; name the image")
                                       : input_open(&extraction.input, image, &key, options, &error);
     status = status ? complain(image, &error)
-                    : extract(arguments, &extraction, &head, &(struct timing){.order = (enum read_order)order});
+                    : extract(arguments, &extraction, &profile, &(struct timing){.order = (enum read_order)order});
     extraction_free(&extraction);
     return status;
 }

@@ -46,15 +46,16 @@ static int read_piece(const struct layout *layout, const struct piece *piece, co
     return 0;
 }
 
-int pieces_read(const struct pieces *pieces, const struct input *input, struct tape_head *head,
+int pieces_read(const struct pieces *pieces, const struct input *input, struct tape_profile *profile,
                 const struct piece_visitor *visitor, double *seconds, struct tape_error *error)
 {
     struct layout layout = *volume_layout(input->volume);
     struct tape_log before, after;
     /* The input's own load has judged the cartridge, and said what there is to say. */
     TRY(tape_load(input->cartridge.storage,
-                  &(struct tape_load_options){.read_only = true, .tolerance = input->tolerance, .head = head},
+                  &(struct tape_load_options){.read_only = true, .tolerance = input->tolerance, .head = &profile->head},
                   &layout.drive, error));
+    tape_set_profile(layout.drive, profile);
     tape_log(layout.drive, &before);
     struct progress progress = progress_start(visitor->verb, pieces->bytes);
     int status = key_give(&input->cartridge.key, layout.drive, error);
@@ -63,6 +64,6 @@ int pieces_read(const struct pieces *pieces, const struct input *input, struct t
     progress_end(&progress);
     tape_log(layout.drive, &after);
     *seconds = after.seconds - before.seconds;
-    int unloading = tape_unload(layout.drive, head, status ? &(struct tape_error){0} : error);
+    int unloading = tape_unload_profile(layout.drive, profile, status ? &(struct tape_error){0} : error);
     return status ? status : unloading;
 }

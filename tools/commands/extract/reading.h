@@ -33,8 +33,8 @@ struct piece_visitor {
     const char *verb; /* for the progress line */
 };
 
-/* `seconds` are emulated, from the end of the load to the last block. `head` receives what the drive keeps. */
-int pieces_read(const struct pieces *pieces, const struct input *input, struct tape_head *head,
+/* `seconds` are emulated, from the end of the load to the last block. `profile` receives what the drive keeps. */
+int pieces_read(const struct pieces *pieces, const struct input *input, struct tape_profile *profile,
                 const struct piece_visitor *visitor, double *seconds, struct tape_error *error);
 
 #endif

@@ -76,6 +76,8 @@ static bool take_plan(const struct arguments *arguments, struct plan *plan)
     if (!take_count(arguments, "cartridges", 0, plan->has_own_slots ? inventory->slots : MAX_SLOTS, &cartridges))
         return false;
     plan->cartridges = cartridges;
+    if (tape_is_helical(plan->making.blank.type))
+        return !usage_error(arguments, "a library takes only LTO cartridges");
     if (plan->making.blank.type->cleaning)
         return !usage_error(arguments, "a cleaning cartridge is made by 'reelfs format', and then imported");
     struct tape_error error;
@@ -149,7 +151,7 @@ static int make_cartridge(const struct plan *plan, const char *barcode, struct t
 static int make_drive(const struct library *library, size_t number, struct tape_error *error)
 {
     char *path = library_drive_file(library, number);
-    struct drive_record record = {.head.serial = library->serial + 1 + number};
+    struct drive_record record = {.profile.head.serial = library->serial + 1 + number};
     int status = access(path, F_OK) && drive_file_write(path, &record, error) ? FAIL_WITHIN(error, "%s", path) : 0;
     free(path);
     return status;

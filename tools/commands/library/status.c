@@ -121,7 +121,7 @@ static void add_drive(const struct survey *survey, size_t number, json_t *row)
     json_t *alerts = json_array();
     int status = drive_file_read_record(path, &record, &error);
     alert_if(alerts, status && status != -ENOENT && complain(path, &error), "drive file unreadable");
-    alert_if(alerts, record.requires_cleaning || record.head.needs_cleaning,
+    alert_if(alerts, record.requires_cleaning || record.profile.head.needs_cleaning,
              record.requires_cleaning ? "cleaning required" : "cleaning needed");
     free(path);
     json_set_number(row, "drive", number);
