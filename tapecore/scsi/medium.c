@@ -146,14 +146,6 @@ int medium_load(struct drive_unit *drive)
         drive_raise_alert(drive, ALERT_LOADING_FAILURE);
         return status;
     }
-    if (!generation_of(drive_cartridge(drive).type)) {
-        error_format(&drive->unit.error, EMEDIUMTYPE, "only LTO cartridges are served, and this one's type is %s",
-                     drive_cartridge(drive).type->name);
-        tape_abandon(drive->tape);
-        drive->tape = NULL;
-        drive->refusal = SENSE_INCOMPATIBLE;
-        return -EMEDIUMTYPE;
-    }
     tape_set_profile(drive->tape, &drive->profile);
     drive->format = generation_of(drive_cartridge(drive).type);
     begin_load(drive);

@@ -137,5 +137,5 @@ class Helical(WearCase):
         self.assertRegex(self.reelfs("dump", self.image, "--data-set", "b:1").stdout,
                          r"frame 19, CCQ sets 1064-1119:\n  \+azimuth( \.{8}){7}\n  -azimuth")
         self.refused("dump", self.image, "--servo", saying="helical")
-        self.refused("serve", self.image, "--listen", "127.0.0.1:0", saying="only LTO cartridges are served")
+        self.refused("serve", self.image, "--listen", "127.0.0.1:0", saying="are LTO, and none takes ait1")
         self.assertNotEqual(self.reelfs("library", "shelf", "create", "--type", "ait1", status=None).returncode, 0)

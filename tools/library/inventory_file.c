@@ -3,7 +3,6 @@
 #include "tapecore/base/fail.h"
 #include "tapecore/scsi/generations.h"
 #include "tools/cli/json.h"
-#include "tools/cli/report.h"
 #include "tools/images/draft.h"
 
 #include <libgen.h>

@@ -76,8 +76,6 @@ static bool take_plan(const struct arguments *arguments, struct plan *plan)
     if (!take_count(arguments, "cartridges", 0, plan->has_own_slots ? inventory->slots : MAX_SLOTS, &cartridges))
         return false;
     plan->cartridges = cartridges;
-    if (tape_is_helical(plan->making.blank.type))
-        return !usage_error(arguments, "a library takes only LTO cartridges");
     if (plan->making.blank.type->cleaning)
         return !usage_error(arguments, "a cleaning cartridge is made by 'reelfs format', and then imported");
     struct tape_error error;
