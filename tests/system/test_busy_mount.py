@@ -31,14 +31,14 @@ class Writers(VolumeCase):
         self.format("--compression", "none", "--modulation", "none")
         self.mount()
         handles = [open(self.mnt / str(number), "wb", buffering=0) for number in range(200)]
-        for _ in range(3):
+        for _ in range(4):
             for number, handle in enumerate(handles):
                 handle.write(bytes([number]) * 120 * KIB)
         for handle in handles:
             handle.close()
         self.unmount()
-        self.assertTrue(200 < self.reelfs("index", self.image).stdout.count("<extent>") < 400)
-        self.assert_holds({str(number): bytes([number]) * 360 * KIB for number in range(200)})
+        self.assertIn(self.reelfs("index", self.image).stdout.count("<extent>"), range(201, 400))
+        self.assert_holds({str(number): bytes([number]) * 480 * KIB for number in range(200)})
 
 
 class DuringAnIndex(VolumeCase):
