@@ -6,7 +6,7 @@ import subprocess
 import time
 
 from measuring import medians, mib, seconds, table, timed
-from rivals import BUILD, REELFS, Plain, Reelfs, Reference, run
+from rivals import BUILD, REELFS, Floor, Plain, Reelfs, Reference, run
 
 GIB = 1 << 30
 TREE = "/usr/include"
@@ -16,14 +16,20 @@ def with_others(directory, *ours):
     return [*ours, *([Reference(directory)] if Reference.is_installed() else []), Plain(directory)]
 
 
+def with_floors(source, *ours):
+    return [rival for one in ours for rival in (one, Floor(one, source.stat().st_size))]
+
+
 def report(title, results):
     rows = []
     for work, by_rival in results.items():
         reference = next((figures["s"] for rival, figures in by_rival.items() if rival.name == "reference"), None)
         rows += [[work, rival.name, seconds(figures["s"]), f"{reference / figures['s']:.2f}x" if reference else "",
-                  seconds(figures["cpu_s"]) if "cpu_s" in figures else "", mib(figures.get("peak")), mib(figures.get("size"))]
+                  seconds(figures["cpu_s"]) if "cpu_s" in figures else "",
+                  f"{figures['serving']:.0%}" if "serving" in figures and isinstance(rival, Reelfs) else "",
+                  mib(figures.get("peak")), mib(figures.get("size"))]
                  for rival, figures in by_rival.items()]
-    table(title, ["Work", "By", "Time", "Speed", "CPU", "Peak memory", "Size"], rows)
+    table(title, ["Work", "By", "Time", "Speed", "CPU", "Serving thread", "Peak memory", "Size"], rows)
 
 
 def cycle(rival, action):
@@ -33,7 +39,8 @@ def cycle(rival, action):
             action(mnt)
         run("sync", "-f", rival.store)
 
-    return {**timed(whole), "peak": rival.usage.peak_bytes}
+    figures = timed(whole)
+    return {**figures, "peak": rival.usage.peak_bytes, "serving": rival.usage.serving_s / figures["cpu_s"]}
 
 
 def write_then_read(write, read, with_dead_channel=False):
@@ -70,8 +77,9 @@ def random_file(inputs):
 
 
 def random_data(place, directory, inputs, runs):
-    rivals = with_others(directory, Reelfs(directory), Reelfs(directory, "--modulation", "none"))
-    report(f"2 GiB of random data, on {place}", medians(runs, rivals, one_file(random_file(inputs), True)))
+    source = random_file(inputs)
+    ours = with_floors(source, Reelfs(directory), Reelfs(directory, "--modulation", "none"))
+    report(f"2 GiB of random data, on {place}", medians(runs, with_others(directory, *ours), one_file(source, True)))
 
 
 def system_tar(inputs):
@@ -85,7 +93,7 @@ def system_files(place, directory, inputs, runs):
     source = system_tar(inputs)
     ours = [Reelfs(directory), Reelfs(directory, "--compression", "zstd")]
     report(f"A {mib(source.stat().st_size)} tar of system files, on {place}",
-           medians(runs, with_others(directory, *ours), one_file(source, False)))
+           medians(runs, with_others(directory, *with_floors(source, *ours)), one_file(source, False)))
     print()
     for rival in ours:
         rival.format()

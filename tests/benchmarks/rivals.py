@@ -19,7 +19,8 @@ def run(*words, **options):
     options.setdefault("stdout", subprocess.DEVNULL)
     done = subprocess.run([str(word) for word in words], stderr=subprocess.PIPE, check=False, **options)
     if done.returncode:
-        raise SystemExit(f"bench: {words} failed: {done.stderr.decode(errors='replace')}")
+        said = ((done.stdout or b"")[-2000:] + done.stderr).decode(errors="replace")
+        raise SystemExit(f"bench: '{' '.join(map(str, words))}' ended with status {done.returncode}\n{said}")
     return done
 
 
@@ -28,6 +29,7 @@ class Usage:
     """Of a daemon, from its start to its end."""
     cpu_s: float = 0
     peak_bytes: int = 0
+    serving_s: float = 0  # of its first thread, up to the unmount
 
 
 class Rival:
@@ -37,12 +39,14 @@ class Rival:
         self.mnt = self.store.with_suffix(".mnt")
         self.daemon = None
         self.usage = Usage()
+        self.last_size = 0
 
     def remove(self):
         run("rm", "-rf", self.store)
 
     def size(self):
-        return int(run("du", "-sb", self.store, stdout=subprocess.PIPE).stdout.split()[0])
+        self.last_size = int(run("du", "-sb", self.store, stdout=subprocess.PIPE).stdout.split()[0])
+        return self.last_size
 
     def peak_bytes(self):
         return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{self.daemon.pid}/status").read_text())[1])
@@ -66,12 +70,13 @@ class Rival:
                         raise SystemExit(f"bench: {self.name} did not mount: {Path(log.name).read_text()[-500:]}")
                     changes.poll(100)
                 yield self.mnt
+                serving_ns = int(Path(f"/proc/{self.daemon.pid}/task/{self.daemon.pid}/schedstat").read_text().split()[0])
                 run("fusermount3", "-u", self.mnt)
                 _, status, usage = os.wait4(self.daemon.pid, 0)
                 self.daemon.returncode = status
                 if status:
                     raise SystemExit(f"bench: {self.name} failed: {Path(log.name).read_text()[-500:]}")
-                self.usage = Usage(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024)
+                self.usage = Usage(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024, serving_ns / 1e9)
             finally:
                 if self.daemon.returncode is None:
                     self.daemon.kill()
@@ -112,6 +117,20 @@ class Reference(Rival):
 
     def mount_command(self):
         return ["ltfs", "-f", "-o", f"tape_backend=file,devname={self.store},sync_type=unmount", self.mnt]
+
+
+class Floor(Rival):
+    """What the kernel alone takes to move one file, and as many stored bytes as another rival has just made of it."""
+
+    def __init__(self, other, file_bytes):
+        super().__init__(f"floor of {other.name}", other.store.parent)
+        self.other, self.file_bytes = other, file_bytes
+
+    def format(self):
+        self.remove()
+
+    def mount_command(self):
+        return [BUILD / "tests/benchmarks/floor", self.store, str(self.other.last_size), str(self.file_bytes), self.mnt]
 
 
 class Plain(Rival):

@@ -156,8 +156,7 @@ static int print_value(const struct tape_drive *drive, const struct request *req
     return 0;
 }
 
-static int show(const char *path, struct tape_drive *drive, const struct request *request,
-                struct tape_error *error)
+static int show(const char *path, struct tape_drive *drive, const struct request *request, struct tape_error *error)
 {
     struct tape_cartridge_status status;
     tape_cartridge_status(drive, &status);

@@ -55,7 +55,8 @@ static void add_sections(json_t *report, const struct tape_cartridge_status *sta
 
     section = add_section(report, "pool", layout->pool_offset);
     json_set_number(section, "free_bytes", layout->pool_bottom - layout->pool_top);
-    size_t partitions_end = status->partitions ? layout->cells[status->partitions - 1].offset + layout->cells[0].size : layout->pool_offset;
+    size_t partitions_end =
+        status->partitions ? layout->cells[status->partitions - 1].offset + layout->cells[0].size : layout->pool_offset;
     json_set_number(section, "history_bytes", layout->pool_top - partitions_end);
     json_set_number(section, "index_bytes", status->memory_index_bytes);
 }
