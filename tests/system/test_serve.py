@@ -315,8 +315,9 @@ class Faults(HostCase):
 
     def test_a_spoilt_drive_file_is_reported_once_and_changes_nothing(self):
         host = self.serve_drive("fail-after=1K")
-        (self.dir / "d").write_text("{")
-        host.good(TEST_UNIT_READY)
+        for text in "", "{":
+            (self.dir / "d").write_text(text)
+            host.good(TEST_UNIT_READY)
         self.assertEqual(host.command(write_cdb(2 * KIB), noise(2 * KIB)).code, "03/0c00")
         self.assertEqual(self.said().count("d: the drive stays as it was"), 1)
         (self.dir / "d").write_text("{}")

@@ -93,10 +93,17 @@ void shared_drive_close(struct shared_drive *shared)
 
 int shared_drive_pull(struct shared_drive *shared, struct drive_record *record, struct tape_error *error)
 {
-    if (!file_watch_look(&shared->watch, shared->path))
-        return 0;
-    struct drive_record stored, before = *record;
-    TRY(drive_file_read_record(shared->path, &stored, error));
+    struct drive_record stored = shared->agreed, before = *record;
+    int status = 0;
+    /* An editor or a shell empties the file before it writes. Only at the start does that mean a healthy drive. */
+    while (file_watch_look(&shared->watch, shared->path)) {
+        if (shared->watch.seen.st_ino && !shared->watch.seen.st_size)
+            return 0;
+        status = drive_file_read_record(shared->path, &stored, error);
+        if (!shared->watch.seen.st_ino)
+            break;
+    }
+    TRY(status);
     *record = merge(&shared->agreed, &stored, &before);
     shared->agreed = stored;
     return !same_record(record, &before);
