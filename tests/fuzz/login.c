@@ -63,10 +63,10 @@ void fuzz_seeds(struct seeds *seeds)
         "ErrorRecoveryLevel=1 TaskReporting=RFC3720 iSCSIProtocolLevel=1 IFMarker=No OFMarkInt=1~2",
     };
     struct buffer input = {0};
-    for (uint8_t i = 0; i < COUNT_OF(offers); i++) {
+    for (size_t i = 0; i < COUNT_OF(offers); i++) {
         put_byte(&input, OPEN);
-        put_login(&input, TO_OPERATIONAL, i, "AuthMethod=CHAP,None");
-        put_login(&input, TO_FULL_FEATURE, i, offers[i]);
+        put_login(&input, TO_OPERATIONAL, (uint8_t)i, "AuthMethod=CHAP,None");
+        put_login(&input, TO_FULL_FEATURE, (uint8_t)i, offers[i]);
         seed_add(seeds, &input);
     }
     put_byte(&input, OPEN);

@@ -74,8 +74,10 @@ static void require_service(struct rig *rig, struct wire *wire)
     REQUIRE(wire_login(wire, rig, 9, ""));
     wire_put(wire, stub_command(1, 0, STUB_READ, 1, 0));
     /* A reply that is being held goes first, and then a turn of each other session. */
-    for (int turn = 0; turn < 4; turn++, rig->now += UINT8_MAX)
+    for (int turn = 0; turn < 4; turn++) {
         run(rig);
+        rig->now += UINT8_MAX;
+    }
     REQUIRE(wire_take(wire, &pdu) && pdu_opcode(&pdu) == OP_DATA_IN);
 }
 

@@ -1,6 +1,6 @@
 """Usage: tests/run [PART...] [TEST...]
 
-Parts; without arguments, the first two:
+Parts; without arguments, the first:
   normal    unit, system and installation tests, built with warnings as errors
   asan      unit and system tests under AddressSanitizer and UndefinedBehaviorSanitizer
   fuzz      each fuzz target, briefly

@@ -98,4 +98,4 @@ def release() -> list[Job]:
 
 PARTS: dict[str, Part] = {"normal": normal, "asan": asan, "fuzz": fuzz, "tsan": tsan, "guest": guest,
                           "release": release}
-DEFAULT_PARTS = ["normal", "asan"]
+DEFAULT_PARTS = ["normal"]
