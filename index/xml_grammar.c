@@ -79,7 +79,7 @@ const struct rule *grammar_find_unlisted(enum tag parent, const char *name)
 
 bool grammar_is_list(enum tag tag)
 {
-    return IN(tag) & IN_LIST;
+    return tag < FIRST_TEXT && IN(tag) & IN_LIST;
 }
 
 /* In kept XML, every other '<' is escaped. */
