@@ -89,8 +89,8 @@ void serve_in_pause(void *context)
     enum wait wait = session->wait;
     bool must_clear_set_id = session->must_clear_set_id;
     pacer_charge(session->options->pacer);
-    for (double now_s = monotonic_seconds(), end_s = now_s + PAUSE_S, idle_until_s = 0;
-         now_s < end_s && session->put_off_bytes < MAX_PUT_OFF_BYTES; now_s = monotonic_seconds()) {
+    double now_s = monotonic_seconds(), end_s = now_s + PAUSE_S, idle_until_s = 0;
+    while (now_s < end_s && session->put_off_bytes < MAX_PUT_OFF_BYTES) {
         send_due_replies(session, now_s);
         int size = fuse_session_receive_buf(session->fuse, &session->request_in_pause);
         if (size > 0 && only_looks(&session->request_in_pause)) {
@@ -101,6 +101,7 @@ void serve_in_pause(void *context)
         } else if (size != -EAGAIN || now_s >= idle_until_s) {
             break;
         }
+        now_s = monotonic_seconds();
     }
     session->wait = wait;
     session->must_clear_set_id = must_clear_set_id;

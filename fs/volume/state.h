@@ -83,6 +83,6 @@ int volume_fail(struct volume *volume, struct tape_error *error);
 int volume_missing(struct volume *volume, int code, struct tape_error *error);
 
 /* Makes a pause if one may be made, and leaves the tape's position as it was. */
-void volume_pause(void *volume);
+void volume_pause(void *context);
 
 #endif
