@@ -12,7 +12,7 @@ volume = declare_dependency(link_with: volume_library, dependencies: index)
 libfuse = dependency('fuse3', version: '>= 3.10', include_type: 'system')
 adapter_library = static_library('adapter',
   'fuse/entries.c', 'fuse/files.c', 'fuse/handshake.c', 'fuse/invalidator.c', 'fuse/listings.c',
-  'fuse/names.c', 'fuse/outcomes.c', 'fuse/pacer.c', 'fuse/privileges.c', 'fuse/replies.c', 'fuse/session.c',
-  'fuse/requests.c', 'fuse/superblock.c',
+  'fuse/names.c', 'fuse/outcomes.c', 'fuse/pacer.c', 'fuse/preload.c', 'fuse/privileges.c', 'fuse/replies.c',
+  'fuse/requests.c', 'fuse/session.c', 'fuse/superblock.c',
   c_args: strict, dependencies: [volume, libfuse])
 adapter = declare_dependency(link_with: adapter_library, dependencies: [volume, libfuse])

@@ -57,6 +57,7 @@ struct session {
 
     struct held_reply *held;
     struct uid_map unread; /* new files whose only handle is for writing */
+    uint8_t *opened;       /* a bit for each file that has been open */
     struct invalidator *invalidator;
 };
 
@@ -78,8 +79,8 @@ bool shake_hands(struct session *session);
 /* Returns 1 if it served a request, 0 if none was waiting, and -1 if no more will come. */
 int serve_waiting(struct session *session);
 
-/* For volume_set_pause. */
-void serve_in_pause(void *session);
+/* For volume_set_pause, with the session as its context. */
+void serve_in_pause(void *context);
 void free_requests(struct session *session);
 
 /* The bits of an open file's handle. */
@@ -139,7 +140,10 @@ void add_listing_operations(struct fuse_lowlevel_ops *operations);
 void free_listings(struct session *session);
 
 /* Sets the handle of a file that is being opened, and how the kernel is to treat it. */
-void open_handle(struct session *session, uint64_t uid, bool is_new, struct fuse_file_info *file);
+void open_handle(struct session *session, const struct inode *inode, bool is_new, struct fuse_file_info *file);
+
+/* For each open, before its reply. */
+void preload(struct session *session, const struct inode *inode, int flags);
 
 /* Whether the request leaves it to the daemon to clear the file's set-ID bits. libfuse does not pass that on. */
 bool asks_to_clear_set_id(const struct fuse_buf *request);

@@ -71,11 +71,12 @@ static void on_readlink(fuse_req_t request, fuse_ino_t uid)
 
 /* No file gets direct I/O, though it would save a copy. The kernel lengthens such a file without filling in its last
  * page, so a program that is splicing or has mapped that page would get zeros for the new bytes. */
-void open_handle(struct session *session, uint64_t uid, bool is_new, struct fuse_file_info *file)
+void open_handle(struct session *session, const struct inode *inode, bool is_new, struct fuse_file_info *file)
 {
     int access = file->flags & O_ACCMODE;
-    file->keep_cache = !invalidator_is_busy(session->invalidator, uid);
-    uid_map_set(&session->unread, uid, is_new && access == O_WRONLY);
+    preload(session, inode, file->flags);
+    file->keep_cache = !invalidator_is_busy(session->invalidator, inode->uid);
+    uid_map_set(&session->unread, inode->uid, is_new && access == O_WRONLY);
     /* O_SYNC has the bit of O_DSYNC. */
     file->fh = (access != O_RDONLY ? HANDLE_WRITES : 0) | (file->flags & O_DSYNC ? HANDLE_SYNCHRONOUS : 0);
 }
@@ -91,7 +92,7 @@ static void on_open(fuse_req_t request, fuse_ino_t uid, struct fuse_file_info *f
         reply_status(request, status);
         return;
     }
-    open_handle(session, uid, false, file);
+    open_handle(session, &inode, false, file);
     fuse_reply_open(request, file);
 }
 

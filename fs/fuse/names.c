@@ -12,7 +12,7 @@ static void reply_entry(fuse_req_t request, int status, const struct inode *inod
         return;
     }
     if (file)
-        open_handle(session, inode->uid, true, file);
+        open_handle(session, inode, true, file);
     volume_hold(session->volume, inode->uid);
     answer(request, &(struct reply){.kind = file ? REPLY_CREATED : REPLY_ENTRY,
                                     .entry = entry_of(session, inode),

@@ -211,6 +211,7 @@ void session_end(struct session *session)
     superblock_close(&session->superblock);
     uid_map_free(&session->unread);
     uid_map_free(&session->generations);
+    free(session->opened);
     free_listings(session);
     free_requests(session);
     buffer_free(&session->reply);

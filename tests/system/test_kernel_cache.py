@@ -16,6 +16,10 @@ AT_FDCWD = -100
 OLD, NEW = noise(64 * KIB, 1), noise(64 * KIB, 2)
 
 
+def cached_bytes(case, path):
+    return int(case.command("fincore", "--bytes", "--noheadings", "--output=RES", path).stdout)
+
+
 class Followers(VolumeCase):
     def test_concurrent_readers_never_get_zeros_for_written_bytes(self):
         def follow(writer, read):
@@ -42,13 +46,31 @@ class Followers(VolumeCase):
     def test_a_file_that_is_copied_in_does_not_fill_the_cache(self):
         self.format("--modulation", "none")
         (self.mount() / "file").write_bytes(bytes(17 * MIB))
-
-        def cached_bytes():
-            return int(self.command("fincore", "--bytes", "--noheadings", "--output=RES", self.mnt / "file").stdout)
-
-        wait_until(lambda: cached_bytes() <= MIB, "the pages to be dropped")
+        wait_until(lambda: cached_bytes(self, self.mnt / "file") <= MIB, "the pages to be dropped")
         self.assertTrue((self.mnt / "file").read_bytes() == bytes(17 * MIB))
-        self.assertEqual(cached_bytes(), 17 * MIB)
+        self.assertEqual(cached_bytes(self, self.mnt / "file"), 17 * MIB)
+
+
+class Preloading(VolumeCase):
+    def setUp(self):
+        super().setUp()
+        self.format()
+        self.path = self.mount() / "file"
+        self.path.write_bytes(OLD[:-1])
+        self.remount()
+
+    def test_a_small_file_is_in_the_cache_once_it_is_open(self):
+        with open(self.path, "rb", buffering=0) as file:
+            self.assertEqual(cached_bytes(self, self.path), len(OLD))
+            os.truncate(self.path, len(OLD) + 1)
+            self.assertEqual(file.read(), OLD[:-1] + bytes(2))
+
+    def test_an_open_leaves_the_dirty_pages_of_a_mapping_alone(self):
+        with open(self.path, "r+b") as file, mmap.mmap(file.fileno(), 0) as mapping:
+            mapping[:] = NEW[:-1]
+            self.assertEqual(self.path.read_bytes(), NEW[:-1])
+        self.remount()
+        self.assertEqual(self.path.read_bytes(), NEW[:-1])
 
 
 class RefusedWrites(VolumeCase):
