@@ -16,12 +16,7 @@
 
 static void add_bytes(uint8_t *sums, const uint8_t *bytes, size_t size)
 {
-    typedef uint8_t vector __attribute__((vector_size(32), aligned(1), may_alias));
-    size_t i = 0;
-    for (; i + sizeof(vector) <= size; i += sizeof(vector))
-        *(vector *)(sums + i) ^= *(const vector *)(bytes + i);
-    for (; i < size; i++)
-        sums[i] ^= bytes[i];
+    kernels_select()->add(sums, bytes, size, sums);
 }
 
 /* CRC-32 without its two inversions, which makes it linear, and 0 for zeros. */
@@ -42,7 +37,8 @@ static uint32_t *new_checks(const struct file_map *map)
 
 void addition_init(struct addition *addition, const struct file_map *map)
 {
-    *addition = (struct addition){.sums = xcalloc(map->row_bytes, 1), .checks = new_checks(map)};
+    *addition =
+        (struct addition){.kernels = kernels_select(), .sums = xcalloc(map->row_bytes, 1), .checks = new_checks(map)};
 }
 
 void addition_free(struct addition *addition)
@@ -59,7 +55,8 @@ void addition_take(struct addition *addition, const struct file_map *map, uint64
     size_t zeros_behind = map->block_bytes - offset % map->block_bytes - size;
     addition->checks[offset / map->block_bytes] ^=
         zeros_behind ? (uint32_t)crc32_combine(check, 0, (z_off_t)zeros_behind) : check;
-    add_bytes(addition->sums + offset % map->row_bytes, bytes, size);
+    uint8_t *sums = addition->sums + offset % map->row_bytes;
+    addition->kernels->add(sums, bytes, size, sums);
 }
 
 static uint64_t manifest_offset(const struct file_map *map, uint64_t group, unsigned copy)

@@ -9,6 +9,7 @@
 #include "tapecore/base/spans.h"
 #include "tapecore/cartridge/file_map.h"
 #include "tapecore/codec/guard.h"
+#include "tapecore/codec/kernels.h"
 
 struct group {
     const struct file_map *map;
@@ -23,6 +24,7 @@ struct group {
 
 /* Sums and checks are linear in the bytes, so those of new bytes can be gathered apart, in any order. */
 struct addition {
+    const struct kernels *kernels;
     struct spans added;
     uint8_t *sums;
     uint32_t *checks;
