@@ -5,6 +5,8 @@ import statistics
 import time
 from collections import defaultdict
 
+from warm_memory import warmth
+
 
 def children_cpu_s():
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -22,6 +24,7 @@ def medians(runs, subjects, measure):
     """`measure(subject)` gives {work: {figure: value}}. The result is {work: {subject: {figure: median}}}."""
     samples = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
     for _ in range(runs):
+        warmth.renew()
         for subject in subjects:
             for work, figures in measure(subject).items():
                 for figure, value in figures.items():
