@@ -1,5 +1,5 @@
 project('reelfs', 'c',
-  version: '1.0.0',
+  version: '1.1.0',
   meson_version: '>= 1.0.0',
   # On Debian without dpkg-dev, Meson's own choice of libdir is lib64, where neither ld.so nor pkg-config looks.
   default_options: ['c_std=gnu11', 'buildtype=debugoptimized', 'warning_level=2', 'libdir=lib'])

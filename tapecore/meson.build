@@ -55,7 +55,7 @@ tapecore = declare_dependency(link_with: tapecore_static, include_directories: r
 
 if get_option('library') and not get_option('fuzz')
   libtapecore = shared_library('tapecore', link_whole: tapecore_static, dependencies: tapecore_dependencies,
-    version: '1.0.0', install: true)
+    version: meson.project_version(), install: true)
   install_headers('cartridge.h', 'command.h', 'damage.h', 'drive.h', 'encryption.h', 'error.h', 'head.h', 'inspect.h',
     'contactless.h', 'history.h', 'memory.h', 'parity.h', 'status.h', 'storage.h', subdir: 'tapecore')
   import('pkgconfig').generate(name: 'tapecore', description: 'An emulated tape drive and cartridge',
