@@ -149,7 +149,7 @@ void preload(struct session *session, const struct inode *inode, int flags);
 bool asks_to_clear_set_id(const struct fuse_buf *request);
 
 /* Does so if the present request has asked. */
-int clear_set_id(struct session *session, uint64_t uid);
+int clear_set_id(fuse_req_t request, uint64_t uid);
 
 /* After a change of the access ACL. */
 int drop_privileges_for_acl(fuse_req_t request, uint64_t uid);

@@ -52,7 +52,7 @@ static void on_setattr(fuse_req_t request, fuse_ino_t uid, struct stat *wanted, 
                                                     : NULL,
     };
     struct inode inode;
-    int status = clear_set_id(session, uid);
+    int status = clear_set_id(request, uid);
     if (!status)
         status = volume_change(session->volume, uid, &change, &inode, &session->error);
     reply_facts(request, settle(session, status, change_through(file)), &inode);
@@ -145,7 +145,7 @@ static void on_write(fuse_req_t request, fuse_ino_t uid, const char *bytes, size
     struct session *session = session_of(request);
     session->streaming = size >= STREAMING_BYTES;
     session->wait = file->writepage ? WAIT_FOR_NOTHING : WAIT_FOR_DRIVE;
-    int status = clear_set_id(session, uid);
+    int status = clear_set_id(request, uid);
     if (!status)
         status = volume_write(session->volume, uid, (uint64_t)offset, bytes, size, &session->error);
     if (status && file->writepage)

@@ -23,15 +23,6 @@ bool asks_to_clear_set_id(const struct fuse_buf *request)
     return header->opcode == FUSE_WRITE && write->write_flags & FUSE_WRITE_KILL_SUIDGID;
 }
 
-int clear_set_id(struct session *session, uint64_t uid)
-{
-    struct inode inode;
-    if (!session->must_clear_set_id)
-        return 0;
-    TRY(volume_get_inode(session->volume, uid, &inode, &session->error));
-    return S_ISDIR(inode.mode) ? 0 : clear_bits(session, &inode, S_ISUID | (inode.mode & S_IXGRP ? S_ISGID : 0));
-}
-
 static bool is_in_group(fuse_req_t request, gid_t group)
 {
     int count = MAX(fuse_req_getgroups(request, 0, NULL), 0);
@@ -44,12 +35,28 @@ static bool is_in_group(fuse_req_t request, gid_t group)
     return found;
 }
 
+static bool is_outsider(fuse_req_t request, const struct inode *inode)
+{
+    return inode->mode & S_ISGID && fuse_req_ctx(request)->uid && !is_in_group(request, inode->group);
+}
+
+/* Set-group-ID without the group's execute bit gives no privilege, and stays for the group's members and root. */
+int clear_set_id(fuse_req_t request, uint64_t uid)
+{
+    struct session *session = session_of(request);
+    struct inode inode;
+    if (!session->must_clear_set_id)
+        return 0;
+    TRY(volume_get_inode(session->volume, uid, &inode, &session->error));
+    if (S_ISDIR(inode.mode))
+        return 0;
+    return clear_bits(session, &inode, S_ISUID | (inode.mode & S_IXGRP || is_outsider(request, &inode) ? S_ISGID : 0));
+}
+
 int drop_privileges_for_acl(fuse_req_t request, uint64_t uid)
 {
     struct session *session = session_of(request);
     struct inode inode;
     TRY(volume_get_inode(session->volume, uid, &inode, &session->error));
-    return inode.mode & S_ISGID && fuse_req_ctx(request)->uid && !is_in_group(request, inode.group)
-               ? clear_bits(session, &inode, S_ISGID)
-               : 0;
+    return is_outsider(request, &inode) ? clear_bits(session, &inode, S_ISGID) : 0;
 }

@@ -337,6 +337,16 @@ class Permissions(Mounted):
         self.as_nobody("echo x >> file")
         self.assertEqual(stat.S_IMODE(self.file.stat().st_mode), 0o777)
 
+    def test_set_group_id_without_the_execute_bit_stays_only_for_the_group(self):
+        for script in "echo >>file", "truncate -s 1 file", "fallocate -l 9 file":
+            for group, mode in (0, 0o666), (NOBODY, 0o2666):
+                with self.subTest(script, group=group):
+                    self.file.touch()
+                    os.chown(self.file, 0, group)
+                    self.file.chmod(0o6666)
+                    self.as_nobody(script)
+                    self.assertEqual(stat.S_IMODE(self.file.stat().st_mode), mode)
+
     def test_each_change_of_data_or_owner_clears_set_id_bits_and_capabilities(self):
         path, raw_sockets = self.mnt / "file", struct.pack("<5I", 0x02000000, 1 << 13, 0, 0, 0)
         for script, by_root in [("echo >>file", 0o6777), ("truncate -s 1 file", 0o6777), ("fallocate -l 9 file", 0o6777),
