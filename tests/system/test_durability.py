@@ -8,7 +8,7 @@ import resource
 import signal
 import threading
 
-from harness import KIB, MIB, is_mounted, noise, wait_until
+from harness import KIB, MIB, REELFS, is_mounted, noise, wait_until
 from ltfs_volume import VolumeCase, create_empty_files, fsync, read_files, sample_files, write_files
 
 
@@ -143,6 +143,14 @@ class Unmounting(VolumeCase):
             self.refused("unmount", self.mnt, saying="in use")
         self.unmount()
         self.refused("unmount", self.mnt, saying="not a reelfs mount")
+
+    def test_unmount_outlasts_a_program_that_holds_the_mount_for_a_moment(self):
+        self.mount()
+        environment = os.environ | {"ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":detect_leaks=0"}
+        self.command("strace", "-o", "trace", "-e", "trace=umount2", "-e", "inject=umount2:error=EBUSY:when=1..2",
+                     REELFS, "unmount", self.mnt, env=environment)
+        self.assertEqual((self.dir / "trace").read_text().count("INJECTED"), 2)
+        self.assertFalse(is_mounted(self.mnt))
 
     def test_sync_at_close_writes_a_generation_for_each_file(self):
         self.store({"a": b"1", "b": b"2"}, "sync_type=close")

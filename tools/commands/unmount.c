@@ -15,6 +15,8 @@
 #include <unistd.h>
 
 #define QUIET_MS 2000
+#define BUSY_TRIES 6
+#define BUSY_PAUSE_MS 50
 
 static int busy(struct tape_error *error)
 {
@@ -29,13 +31,22 @@ static int run_fusermount(char *directory, bool lazy, struct tape_error *error)
     return status ? FAIL(error, EBUSY, "cannot unmount it: it is in use, or another user mounted it") : 0;
 }
 
-static int detach(char *directory, bool lazy, struct tape_error *error)
+static int try_to_detach(char *directory, bool lazy, struct tape_error *error)
 {
     if (umount2(directory, UMOUNT_NOFOLLOW | (lazy ? MNT_DETACH : 0)) == 0)
         return 0;
     if (errno == EPERM)
         return run_fusermount(directory, lazy, error);
     return errno == EBUSY ? busy(error) : FAIL_ERRNO(error, "cannot unmount it");
+}
+
+/* A program that only looks, such as df, holds the mount for a moment. */
+static int detach(char *directory, bool lazy, struct tape_error *error)
+{
+    int status;
+    for (unsigned tries = 1; (status = try_to_detach(directory, lazy, error)) == -EBUSY && tries < BUSY_TRIES; tries++)
+        poll(NULL, 0, BUSY_PAUSE_MS);
+    return status;
 }
 
 static bool is_dead(const char *directory)
