@@ -8,7 +8,7 @@
 
 #define SLOTS ((size_t)32)
 #define MAX_CACHED_BYTES (40 * MIB)
-#define RECORDS_AHEAD 6
+#define RECORDS_AHEAD ((size_t)6)
 #define DATA_SETS_AHEAD ((size_t)12)
 
 /* A smaller record is not worth a worker's time. */
@@ -230,14 +230,26 @@ static size_t follow_sequence(struct reader *reader, const struct record *record
     return record->first_data_set - chosen->first_data_set;
 }
 
+/* Of the sequences that have moved lately. Each read takes the clock on by at least two. */
+static size_t live_sequences(const struct reader *reader)
+{
+    size_t count = 0;
+    for (const struct sequence *sequence = reader->sequences; sequence < reader->sequences + SEQUENCES; sequence++)
+        count += sequence->used_at && reader->clock - sequence->used_at < 6 * SEQUENCES;
+    return count;
+}
+
+/* The sequences share the caches. One that went further would push out what was read ahead for another. */
 static void read_ahead(struct stream *stream, const struct record *current)
 {
     size_t run = follow_sequence(stream->reader, current);
     if (!run)
         return;
     struct tape_position next = current->position;
-    cache_read_ahead(stream->recording, next.partition, current->last_data_set, MIN(2 * run, DATA_SETS_AHEAD));
-    for (size_t i = 0; i < RECORDS_AHEAD && current->header.size >= LARGE_RECORD && i * current->header.size < 8 * MIB;
+    size_t records = MIN(RECORDS_AHEAD, SLOTS / live_sequences(stream->reader) - 2);
+    cache_read_ahead(stream->recording, next.partition, current->last_data_set,
+                     MIN(2 * run, DATA_SETS_AHEAD * records / RECORDS_AHEAD));
+    for (size_t i = 0; i < records && current->header.size >= LARGE_RECORD && i * current->header.size < 8 * MIB;
          i++) {
         if (++next.object >= stream_directory(stream, next.partition)->objects)
             return;
