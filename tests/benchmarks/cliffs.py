@@ -63,6 +63,7 @@ def during_an_index(place, directory, runs):
         waits = []
         with rival.mounted() as mnt:
             (mnt / "changed").write_text("changed")
+            os.stat(mnt / "deep")  # Linux locks the top directory for as long as its attribute is being set.
             start = time.perf_counter()
             with subprocess.Popen(["setfattr", "-n", "user.ltfs.sync", "-v", "1", mnt]) as syncing:
                 while syncing.poll() is None:

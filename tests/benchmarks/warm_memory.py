@@ -12,7 +12,7 @@ import sys
 import time
 
 MIB = 1 << 20
-STAYS_WARM_S = 20
+STAYS_WARM_S = 60
 
 
 class Warmth:
