@@ -10,6 +10,7 @@
 #define MANIFEST_BYTES ((size_t)61000)
 #define HEAD_BYTES ((size_t)28)
 #define EDGE_BYTES ((size_t)5)
+#define PREFETCH_BYTES (2 * KIB)
 
 /* The first group's manifests lie well within this, also in an archive that starts with the image. */
 #define DISCOVERY_BYTES (1024 * MIB)
@@ -51,11 +52,19 @@ void addition_free(struct addition *addition)
 void addition_take(struct addition *addition, const struct file_map *map, uint64_t offset, const uint8_t *bytes,
                    size_t size)
 {
-    uint32_t check = check_of(bytes, size);
+    uint8_t *sums = addition->sums + offset % map->row_bytes;
+    /* The sums have left the processor's cache since the last row, and come back while the check is computed. */
+    uint32_t crc = UINT32_MAX;
+    for (size_t done = 0, part; done < size; done += part) {
+        part = MIN(size - done, PREFETCH_BYTES);
+        for (size_t line = 0; line < part; line += 64)
+            __builtin_prefetch(sums + done + line, 1, 2);
+        crc = crc32_gzip_refl(crc, bytes + done, part);
+    }
+    uint32_t check = ~crc;
     size_t zeros_behind = map->block_bytes - offset % map->block_bytes - size;
     addition->checks[offset / map->block_bytes] ^=
         zeros_behind ? (uint32_t)crc32_combine(check, 0, (z_off_t)zeros_behind) : check;
-    uint8_t *sums = addition->sums + offset % map->row_bytes;
     addition->kernels->add(sums, bytes, size, sums);
 }
 

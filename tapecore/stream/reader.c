@@ -249,8 +249,7 @@ static void read_ahead(struct stream *stream, const struct record *current)
     size_t records = MIN(RECORDS_AHEAD, SLOTS / live_sequences(stream->reader) - 2);
     cache_read_ahead(stream->recording, next.partition, current->last_data_set,
                      MIN(2 * run, DATA_SETS_AHEAD * records / RECORDS_AHEAD));
-    for (size_t i = 0; i < records && current->header.size >= LARGE_RECORD && i * current->header.size < 8 * MIB;
-         i++) {
+    for (size_t i = 0; i < records && current->header.size >= LARGE_RECORD && i * current->header.size < 8 * MIB; i++) {
         if (++next.object >= stream_directory(stream, next.partition)->objects)
             return;
         if (find_record(stream->reader, next))
