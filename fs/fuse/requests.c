@@ -1,6 +1,7 @@
 /* Takes requests from the kernel. While the volume writes an index, those that only look are served in the pauses that
  * it makes, and all others are put off until it is done. */
 #include "fs/fuse/adapter.h"
+#include "fs/fuse/control.h"
 #include "index/names.h"
 #include "tapecore/base/clock.h"
 
@@ -52,6 +53,8 @@ static bool only_looks(const struct fuse_buf *request)
         return !starts_with((const char *)arguments_of(request) + sizeof(struct fuse_getxattr_in), "user.ltfs.");
     case FUSE_RELEASE:
         return !(((const struct fuse_release_in *)arguments_of(request))->fh & HANDLE_WRITES);
+    case FUSE_IOCTL: /* many programs ask whether a file is a terminal */
+        return ((const struct fuse_ioctl_in *)arguments_of(request))->cmd != REELFS_CONTROL;
     case FUSE_LOOKUP:
     case FUSE_GETATTR:
     case FUSE_READLINK:

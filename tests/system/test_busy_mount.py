@@ -1,5 +1,6 @@
 """Many writers at once, and programs that go on while an index is written."""
 
+import ctypes
 import mmap
 import os
 import signal
@@ -69,14 +70,15 @@ class DuringAnIndex(VolumeCase):
         with ThreadPoolExecutor() as pool:
             try:
                 calls = [self.queue(pool, os.setxattr, self.mnt, "user.ltfs.sync", b"1"),
-                         self.queue(pool, os.write, sub, b"later"), self.queue(pool, os.preadv, old, [page], 0)]
+                         self.queue(pool, os.write, sub, b"later"), self.queue(pool, ctypes.CDLL(None).isatty, old),
+                         self.queue(pool, os.preadv, old, [page], 0)]
             finally:
                 daemon.send_signal(signal.SIGCONT)
-        self.assertEqual([call.result() for call in calls], [None, 5, 10])
+        self.assertEqual([call.result() for call in calls], [None, 5, 0, 10])
         tracer.terminate()
         tracer.wait(TIMEOUT_S)
         os.close(old), os.close(sub)
-        self.assertRegex(trace.read_text(), r"(?s)the marker.*sync\(")
+        self.assertRegex(trace.read_text(), r"(?s)\\347\\377\\377\\377.*the marker.*sync\(")  # -ENOTTY comes first
         self.unmount()
         self.assertEqual([self.load(f"generation={number}")["sub/file"] for number in (3, 4)], [b"", b"later"])
 
