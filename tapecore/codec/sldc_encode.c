@@ -1,12 +1,14 @@
 #include "tapecore/codec/sldc_symbols.h"
 
 /* The scheme is chosen for each block. After a block that did not compress, a growing stretch goes out in scheme 2
- * untried, and the next block is a probe. */
+ * untried, and the next block is a short probe. Blocks grow again for as long as they compress. */
+#define PROBE ((size_t)256)
 #define MAX_UNTRIED (32 * KIB)
 
 #define COPY(first, bits, extra) (((first) + (extra)) << (SLDC_POSITION_BITS + 8) | ((bits) + SLDC_POSITION_BITS))
 #define SYMBOL(n)                         \
-    ((n) < 4    ? COPY(0x4U, 3, (n) % 2)  \
+    ((n) < 2    ? 0                       \
+     : (n) < 4  ? COPY(0x4U, 3, (n) % 2)  \
      : (n) < 8  ? COPY(0x18U, 5, (n) % 4) \
      : (n) < 16 ? COPY(0x70U, 7, (n) % 8) \
                 : COPY(0x1e0U, 9, (n) % 16))
@@ -65,10 +67,8 @@ static size_t compress_plain(struct sldc_encoder *encoder, size_t start, size_t 
     const uint8_t *record = encoder->record;
     uint32_t distances[SLDC_BLOCK];
     for (size_t at = start; at < end; at++) {
-        uint32_t hash = load_le32(record + at) * SLDC_HASH_FACTOR, entry = (hash << SLDC_SLOT_BITS) + (uint32_t)at;
-        uint32_t *slot = &encoder->slots[hash >> (32 - SLDC_SLOT_BITS)];
-        distances[at - start] = entry - *slot;
-        *slot = entry;
+        uint32_t entry = (load_le32(record + at) * SLDC_HASH_FACTOR & SLDC_HASH_MASK) + (uint32_t)at;
+        distances[at - start] = entry - sldc_exchange(encoder, entry);
     }
     struct bit_writer writer = encoder->writer;
     size_t at = start;
@@ -90,14 +90,15 @@ size_t sldc_encode(const struct kernels *kernels, const uint8_t *record, size_t 
 {
     struct sldc_encoder encoder = {.record = record, .size = size, .writer = {.at = stream}};
     unsigned scheme = 0;
-    for (size_t at = 0, end, untried = 0; at < size; at = end) {
+    for (size_t at = 0, end, untried = 0, block = PROBE; at < size; at = end) {
         struct bit_writer before = encoder.writer;
         change_scheme(&encoder.writer, scheme, 1);
-        end = MIN(size, at + SLDC_BLOCK);
+        end = MIN(size, at + block);
         end = (kernels->compress ? kernels->compress : compress_plain)(&encoder, at, end);
         if (bits_between(&before, &encoder.writer) < 8 * (end - at)) {
             scheme = 1;
             untried = 0;
+            block = MIN(4 * block, SLDC_BLOCK);
             continue;
         }
         encoder.writer = before;
@@ -105,7 +106,8 @@ size_t sldc_encode(const struct kernels *kernels, const uint8_t *record, size_t 
         scheme = 2;
         end = MIN(size, end + untried);
         encode_scheme_2(kernels, &encoder, at, end);
-        untried = MIN(2 * untried + SLDC_BLOCK, MAX_UNTRIED);
+        untried = MIN(2 * untried + PROBE, MAX_UNTRIED);
+        block = PROBE;
     }
     if (size == 0)
         put_control(&encoder.writer, SLDC_RESET_1);

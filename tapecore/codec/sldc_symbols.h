@@ -19,21 +19,29 @@
 #define LIST_64(f, i) LIST_16(f, i), LIST_16(f, (i) + 16), LIST_16(f, (i) + 32), LIST_16(f, (i) + 48)
 #define LIST_256(f, i) LIST_64(f, i), LIST_64(f, (i) + 64), LIST_64(f, (i) + 128), LIST_64(f, (i) + 192)
 
-/* The most that scheme 1 encodes in one call; it takes less only at the end of the record. */
-#define SLDC_BLOCK ((size_t)256)
+/* The most that scheme 1 is asked to encode in one call. */
+#define SLDC_BLOCK ((size_t)4096)
 
-/* Multiplying permutes the three bytes at a position. The top bits of the product choose a slot, and the slot holds
- * the rest of them above the position. The new entry minus the old one is thus their distance if the bytes are the
- * same, and nearly always huge if not, so the search never looks at the history. */
+/* An entry is a hash of the three bytes at a position, plus the position, and its top bits choose a slot. The new entry
+ * minus the slot's old one is thus their distance if the bytes are the same, and nearly always huge if not, so the
+ * search never looks at the history. Hashes lie over a history apart, so no distance leads out of the record. */
 #define SLDC_HASH_FACTOR 0x9e377900U
+#define SLDC_HASH_MASK 0xfffff800U
 #define SLDC_SLOT_BITS 11
 
 struct sldc_encoder {
+    uint32_t slots[1 << SLDC_SLOT_BITS];
     const uint8_t *record;
     size_t size;
     struct bit_writer writer;
-    uint32_t slots[1 << SLDC_SLOT_BITS];
 };
+
+static inline uint32_t sldc_exchange(struct sldc_encoder *encoder, uint32_t entry)
+{
+    uint32_t before = encoder->slots[entry >> (32 - SLDC_SLOT_BITS)];
+    encoder->slots[entry >> (32 - SLDC_SLOT_BITS)] = entry;
+    return before;
+}
 
 /* `count` is at most 56. */
 static inline void put_bits(struct bit_writer *writer, uint64_t value, unsigned count)
@@ -46,7 +54,8 @@ static inline void put_bits(struct bit_writer *writer, uint64_t value, unsigned 
     writer->used %= 8;
 }
 
-/* For each count, a copy's flag and count field above room for the position, and under that the symbol's length. */
+/* For each count, a copy's flag and count field above room for the position, and under that the symbol's length. A
+ * count of 0 has an empty symbol. */
 extern const uint32_t sldc_copy_symbols[SLDC_MAX_COPY + 1];
 
 /* Writes a copy of the bytes at `at`, of which `equal` match, or a literal if too few do. Returns the count. */

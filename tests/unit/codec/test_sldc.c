@@ -1,4 +1,4 @@
-#include "tapecore/codec/sldc.h"
+#include "tapecore/codec/sldc_symbols.h"
 #include "tapecore/format/object.h"
 #include "tests/unit/codec/sldc_oracle.h"
 #include "tests/unit/codec/support.h"
@@ -51,9 +51,10 @@ static size_t encoded_size(struct buffer record)
     return size;
 }
 
-static void check_round_trip(struct random *random, enum sample_kind kind, size_t size)
+static void check_record(struct buffer record)
 {
-    struct buffer record = make_record(random, kind, size), plain = encode(kernels_available(0), &record), back = {0};
+    const size_t size = record.size;
+    struct buffer plain = encode(kernels_available(0), &record), back = {0};
     FOR_EACH_KERNELS (kernels) {
         struct buffer stream = encode(kernels, &record);
         assert_int_equal(stream.size, plain.size);
@@ -67,6 +68,11 @@ static void check_round_trip(struct random *random, enum sample_kind kind, size_
     buffer_free(&record);
     buffer_free(&plain);
     buffer_free(&back);
+}
+
+static void check_round_trip(struct random *random, enum sample_kind kind, size_t size)
+{
+    check_record(make_record(random, kind, size));
 }
 
 TEST(published_stream_decodes_to_test_string)
@@ -88,12 +94,43 @@ TEST(all_kernel_sets_write_one_stream_that_the_oracle_reads_at_each_small_size)
             check_round_trip(&random, kind, size);
 }
 
+TEST(all_kernel_sets_write_one_stream_wherever_the_last_block_ends)
+{
+    struct random random = {8};
+    for (size_t size = 1200; size < 1500; size++)
+        for (enum sample_kind kind = 0; kind < SAMPLE_KINDS; kind++)
+            check_round_trip(&random, kind, size);
+}
+
 TEST(all_kernel_sets_write_one_stream_that_the_oracle_reads_for_large_records)
 {
     struct random random = {2};
     for (unsigned trial = 0; trial < 60; trial++)
         check_round_trip(&random, trial % SAMPLE_KINDS, 1 + random_below(&random, trial < 48 ? 9000 : 150000));
     check_round_trip(&random, SAMPLE_MIXED, MIB + 70000);
+}
+
+static uint32_t hash_of(uint32_t triple)
+{
+    return triple * SLDC_HASH_FACTOR & SLDC_HASH_MASK;
+}
+
+/* Each pair lies once at the start of a record, where a wrong distance would lead out of it, and once in its middle. */
+TEST(different_bytes_with_one_hash_are_not_taken_for_a_copy)
+{
+    size_t pairs = 0;
+    for (uint32_t other = 0, triple = 0x636261; other < 1U << 24; other++) {
+        if (other == triple || hash_of(other) != hash_of(triple))
+            continue;
+        struct buffer record = make_record(&(struct random){other}, SAMPLE_ZEROS, 3000);
+        for (size_t at = 0; at < record.size; at += 2000) {
+            store_le32(record.data + at, triple);
+            store_le32(record.data + at + 9, other);
+        }
+        check_record(record);
+        pairs++;
+    }
+    assert_int_not_equal(pairs, 0);
 }
 
 TEST(streams_from_the_oracle_decode)
@@ -213,6 +250,8 @@ int main(void)
         cmocka_unit_test(published_stream_decodes_to_test_string),
         cmocka_unit_test(all_kernel_sets_write_one_stream_that_the_oracle_reads_at_each_small_size),
         cmocka_unit_test(all_kernel_sets_write_one_stream_that_the_oracle_reads_for_large_records),
+        cmocka_unit_test(all_kernel_sets_write_one_stream_wherever_the_last_block_ends),
+        cmocka_unit_test(different_bytes_with_one_hash_are_not_taken_for_a_copy),
         cmocka_unit_test(streams_from_the_oracle_decode),
         cmocka_unit_test(incompressible_data_grows_under_half_a_percent),
         cmocka_unit_test(zeros_shrink_to_the_longest_copies),
