@@ -10,8 +10,8 @@ tapecore_dependencies = [
 tapecore_sources = files(
   'base/alloc.c', 'base/buffer.c', 'base/fail.c', 'base/pool.c', 'base/random.c', 'base/spans.c',
 
-  'codec/cipher.c', 'codec/gf_matrix.c', 'codec/guard.c', 'codec/kernels.c', 'codec/randomizer.c', 'codec/record_crc.c',
-  'codec/rll.c', 'codec/row_code.c', 'codec/rs.c', 'codec/sldc_decode.c', 'codec/sldc_encode.c',
+  'codec/accumulate.c', 'codec/cipher.c', 'codec/gf_matrix.c', 'codec/guard.c', 'codec/kernels.c', 'codec/randomizer.c',
+  'codec/record_crc.c', 'codec/rll.c', 'codec/row_code.c', 'codec/rs.c', 'codec/sldc_decode.c', 'codec/sldc_encode.c',
 
   'format/data_set.c', 'format/decoder.c', 'format/directory.c', 'format/fid.c', 'format/geometry.c',
   'format/object.c', 'format/separator.c', 'format/servo.c', 'format/types.c',
@@ -22,7 +22,8 @@ tapecore_sources = files(
 
   'transport/cleaning.c', 'transport/transport.c',
 
-  'channel/calibration.c', 'channel/channels.c', 'channel/excerpt.c', 'channel/playback.c', 'channel/signal.c',
+  'channel/calibration.c', 'channel/channels.c', 'channel/excerpt.c', 'channel/outbox.c', 'channel/playback.c',
+  'channel/signal.c',
 
   'recording/cache.c', 'recording/catalog.c', 'recording/recorder.c', 'recording/recording.c', 'recording/repair.c',
   'recording/excerpts.c', 'recording/scan.c', 'recording/separators.c', 'recording/state.c', 'recording/system_area.c',

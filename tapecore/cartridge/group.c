@@ -1,7 +1,7 @@
 #include "tapecore/cartridge/group.h"
 
-#include "tapecore/base/checksum.h"
 #include "tapecore/base/fail.h"
+#include "tapecore/codec/accumulate.h"
 
 #include <zlib.h>
 
@@ -10,7 +10,6 @@
 #define MANIFEST_BYTES ((size_t)61000)
 #define HEAD_BYTES ((size_t)28)
 #define EDGE_BYTES ((size_t)5)
-#define PREFETCH_BYTES (2 * KIB)
 
 /* The first group's manifests lie well within this, also in an archive that starts with the image. */
 #define DISCOVERY_BYTES (1024 * MIB)
@@ -20,10 +19,9 @@ static void add_bytes(uint8_t *sums, const uint8_t *bytes, size_t size)
     kernels_select()->add(sums, bytes, size, sums);
 }
 
-/* CRC-32 without its two inversions, which makes it linear, and 0 for zeros. */
 static uint32_t check_of(const uint8_t *bytes, size_t size)
 {
-    return ~crc32_gzip_refl(UINT32_MAX, bytes, size);
+    return linear_crc(0, bytes, size);
 }
 
 static size_t data_blocks(const struct file_map *map)
@@ -52,20 +50,10 @@ void addition_free(struct addition *addition)
 void addition_take(struct addition *addition, const struct file_map *map, uint64_t offset, const uint8_t *bytes,
                    size_t size)
 {
-    uint8_t *sums = addition->sums + offset % map->row_bytes;
-    /* The sums have left the processor's cache since the last row, and come back while the check is computed. */
-    uint32_t crc = UINT32_MAX;
-    for (size_t done = 0, part; done < size; done += part) {
-        part = MIN(size - done, PREFETCH_BYTES);
-        for (size_t line = 0; line < part; line += 64)
-            __builtin_prefetch(sums + done + line, 1, 2);
-        crc = crc32_gzip_refl(crc, bytes + done, part);
-    }
-    uint32_t check = ~crc;
+    uint32_t check = accumulate(addition->kernels, addition->sums + offset % map->row_bytes, bytes, size);
     size_t zeros_behind = map->block_bytes - offset % map->block_bytes - size;
     addition->checks[offset / map->block_bytes] ^=
         zeros_behind ? (uint32_t)crc32_combine(check, 0, (z_off_t)zeros_behind) : check;
-    addition->kernels->add(sums, bytes, size, sums);
 }
 
 static uint64_t manifest_offset(const struct file_map *map, uint64_t group, unsigned copy)

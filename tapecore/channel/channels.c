@@ -1,6 +1,7 @@
 #include "tapecore/channel/channels.h"
 
 #include "tapecore/base/fail.h"
+#include "tapecore/channel/outbox.h"
 #include "tapecore/channel/state.h"
 
 #include <math.h>
@@ -17,7 +18,8 @@
 struct channels *channels_create(const struct image *image, const struct data_set_code *code,
                                  struct transport *transport, struct tape_profile *profile, struct tape_log *log)
 {
-    return xmemdup(&(struct channels){image, code, transport, profile, .log = log}, sizeof(struct channels));
+    return xmemdup(&(struct channels){image, code, transport, profile, .log = log, .outbox = outbox_create(image)},
+                   sizeof(struct channels));
 }
 
 void channels_free(struct channels *channels)
@@ -27,6 +29,7 @@ void channels_free(struct channels *channels)
             decoder_free(&channels->scratch[i].decoder);
         buffer_free(&channels->scratch[i].bits);
     }
+    outbox_free(channels->outbox);
     free(channels);
 }
 
@@ -107,17 +110,18 @@ int channels_write(struct channels *channels, unsigned worker, const struct tape
     const struct data_set_code *code = channels->code;
     const size_t ccq_bytes = code->shape.recorded_ccq_bytes,
                  step = SETS_PER_TRANSFER(code->shape) * code->type->channels;
-    uint8_t *recorded =
-        buffer_reserve(&channels->scratch[worker].bits, step * ccq_bytes + behind->size + DATA_SET_SLACK);
     data_set_protect_rows(code, dsit, form->rows, grid);
     for (size_t place = 0; place < form->ccqs; place += step) {
         size_t count = MIN(step, form->ccqs - place), size = count * ccq_bytes;
+        uint8_t *recorded;
+        TRY(outbox_reserve(channels->outbox, worker, step * ccq_bytes + behind->size + DATA_SET_SLACK, &recorded,
+                           error));
         ccq_record_places(code, dsit, grid, form, place, count, recorded);
         if (place + count == form->ccqs) {
             memcpy(recorded + size, behind->data, behind->size);
             size += behind->size;
         }
-        TRY(image_record(channels->image, offset + place * ccq_bytes, recorded, size, error));
+        TRY(outbox_post(channels->outbox, worker, offset + place * ccq_bytes, size, error));
     }
     return 0;
 }

@@ -31,7 +31,8 @@ int channels_admit(struct channels *channels, size_t size, struct tape_error *er
 /* Whether read-after-write can find nothing, so that the size of a data set is known before it is written. */
 bool channels_are_perfect(const struct channels *channels, bool backward);
 
-/* Then this writes the grid, and the bytes `behind` it, at an offset of the image. */
+/* Then this writes the grid, and the bytes `behind` it, at an offset of the image. Calls that overlap do one
+ * another's writes and get one another's failures, so only their ends together tell that all is written. */
 int channels_write(struct channels *channels, unsigned worker, const struct tape_dsit *dsit, const struct form *form,
                    uint8_t *grid, const struct buffer *behind, uint64_t offset, struct tape_error *error);
 

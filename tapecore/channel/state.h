@@ -15,6 +15,7 @@ struct channels {
     struct transport *transport;
     struct tape_profile *profile;
     struct tape_log *log;
+    struct outbox *outbox;
 
     double read_offset; /* from the calibrated setting, to suit what another drive wrote */
     uint64_t bytes_since_fault_set;
@@ -22,7 +23,7 @@ struct channels {
 
     struct scratch {
         struct decoder decoder;
-        struct buffer bits;
+        struct buffer bits; /* that were read */
     } scratch[POOL_MAX_WORKERS + 1];
 };
 

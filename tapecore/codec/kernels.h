@@ -35,6 +35,10 @@ struct kernels {
     /* As checksum32, for a whole data set. */
     uint32_t (*checksum)(const void *block, size_t size);
 
+    /* See accumulate.h. It does as many of the bytes as suits it, and returns how many; NULL leaves all to the caller.
+     */
+    size_t (*accumulate)(uint8_t *sums, const uint8_t *bytes, size_t size, uint32_t *crc);
+
     /* See randomizer.h and rll.h. */
     void (*add)(const uint8_t *first, const uint8_t *second, size_t size, uint8_t *sum);
     void (*rll_encode)(const uint8_t *data, size_t size, uint8_t *channel);

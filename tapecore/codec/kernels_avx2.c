@@ -71,6 +71,7 @@ const struct kernels kernels_avx2 = {
     .stuff = stuff,
     .unstuff = unstuff,
     .checksum = checksum,
+    .accumulate = accumulate_wide,
     .add = add,
     .rll_encode = rll_encode,
     .rll_decode = rll_decode,

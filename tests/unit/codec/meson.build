@@ -7,7 +7,7 @@ codec_support = static_library('codec_support', 'support.c', 'sldc_oracle.c',
   link_with: kernels_emulated, dependencies: [tapecore, cmocka])
 libfec = cc.find_library('fec')
 
-foreach name : ['base', 'data_set', 'directory', 'line_code', 'reed_solomon', 'separator', 'sldc']
+foreach name : ['base', 'data_set', 'directory', 'line_code', 'outbox', 'reed_solomon', 'separator', 'sldc']
   test('codec_' + name,
     executable('test_' + name, 'test_@0@.c'.format(name), link_with: codec_support,
       dependencies: [tapecore, cmocka, libfec]),

@@ -1,6 +1,9 @@
 #include "tapecore/base/checksum.h"
+#include "tapecore/codec/accumulate.h"
 #include "tapecore/format/decoder.h"
 #include "tests/unit/codec/support.h"
+
+#include <zlib.h>
 
 #define NUMBER 70001
 #define WRITE_PASS 9
@@ -158,6 +161,22 @@ TEST(every_kernel_set_computes_the_crc_32_of_zlib)
     free(block);
 }
 
+TEST(every_kernel_set_adds_exactly_the_bytes_given_to_c3_and_checks_them_as_zlib_does)
+{
+    uint8_t block[5000], before[sizeof block], expected[sizeof block], sums[sizeof block];
+    random_fill(&(struct random){1}, block, sizeof block);
+    random_fill(&(struct random){2}, before, sizeof before);
+    memcpy(expected, before, sizeof before);
+    for (size_t size = 1; size + 1 < sizeof block; size++) {
+        expected[size] ^= block[size - 1];
+        FOR_EACH_KERNELS (kernels) {
+            memcpy(sums, before, sizeof sums);
+            assert_int_equal(accumulate(kernels, sums + 1, block, size), crc32_z(UINT32_MAX, block, size) ^ UINT32_MAX);
+            assert_memory_equal(sums, expected, sizeof sums);
+        }
+    }
+}
+
 TEST(channels_rotate_by_one_with_each_set)
 {
     struct sample *sample = record("lto2", TAPE_RLL17);
@@ -295,6 +314,7 @@ int main(void)
         cmocka_unit_test(every_type_and_modulation_records_its_fixed_size_and_bytes_and_reads_them_clean),
         cmocka_unit_test(every_kernel_set_records_the_same_bytes_and_mends_the_same_damage),
         cmocka_unit_test(every_kernel_set_computes_the_crc_32_of_zlib),
+        cmocka_unit_test(every_kernel_set_adds_exactly_the_bytes_given_to_c3_and_checks_them_as_zlib_does),
         cmocka_unit_test(channels_rotate_by_one_with_each_set),
         cmocka_unit_test(dead_channel_is_recovered_by_c2),
         cmocka_unit_test(two_dead_channels_of_eight_are_unreadable),
