@@ -95,12 +95,13 @@ struct reply {
         REPLY_ENTRY,   /* entry */
         REPLY_CREATED, /* entry and file */
         REPLY_FACTS,   /* the attributes of entry */
-        REPLY_BYTES,   /* bytes and size */
+        REPLY_BYTES,   /* bytes and size, and then more */
         REPLY_WRITTEN, /* size */
     } kind;
     int code;
     const void *bytes;
     size_t size;
+    struct cursor more;
     struct fuse_entry_param entry;
     struct fuse_file_info file;
 };

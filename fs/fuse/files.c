@@ -111,13 +111,14 @@ static void on_read(fuse_req_t request, fuse_ino_t uid, size_t size, off_t offse
     struct session *session = session_of(request);
     session->reply.size = 0;
     uint8_t *bytes = buffer_reserve(&session->reply, size);
-    int status = volume_read(session->volume, uid, (uint64_t)offset, bytes, &size, &session->error);
+    struct cursor lent;
+    int status = volume_read_lending(session->volume, uid, (uint64_t)offset, bytes, &size, &lent, &session->error);
     session->streaming = size >= STREAMING_BYTES;
     session->wait = WAIT_FOR_DRIVE;
     if (status)
         reply_status(request, status);
     else
-        reply_bytes(request, bytes, size);
+        answer(request, &(struct reply){.kind = REPLY_BYTES, .bytes = bytes, .size = size - lent.left, .more = lent});
 }
 
 /* The kernel put the bytes in its cache before it asked. It keeps those that it was writing back, and those in pages

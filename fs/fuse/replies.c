@@ -28,7 +28,9 @@ static void send_reply(fuse_req_t request, const struct reply *reply)
         fuse_reply_attr(request, &reply->entry.attr, reply->entry.attr_timeout);
         break;
     case REPLY_BYTES:
-        fuse_reply_buf(request, reply->bytes, reply->size);
+        fuse_reply_iov(
+            request, (struct iovec[]){{(void *)reply->bytes, reply->size}, {(void *)reply->more.at, reply->more.left}},
+            2);
         break;
     case REPLY_WRITTEN:
         fuse_reply_write(request, reply->size);
@@ -47,10 +49,12 @@ static void on_interrupt(fuse_req_t request, void *context)
 static void hold(struct session *session, fuse_req_t request, const struct reply *reply, double due_s)
 {
     size_t size = reply->bytes ? reply->size : 0;
-    struct held_reply *held = xmalloc(sizeof *held + size), **last = &session->held;
+    struct held_reply *held = xmalloc(sizeof *held + size + reply->more.left), **last = &session->held;
     *held = (struct held_reply){.request = request, .due_s = due_s, .reply = *reply};
     if (reply->bytes)
         held->reply.bytes = memcpy(held->bytes, reply->bytes, size);
+    if (reply->more.left)
+        held->reply.more.at = memcpy(held->bytes + size, reply->more.at, reply->more.left);
     while (*last)
         last = &(*last)->next;
     *last = held;

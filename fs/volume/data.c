@@ -89,7 +89,7 @@ int volume_close_file(struct volume *volume, uint64_t uid, struct tape_error *er
 }
 
 static int read_stored(struct volume *volume, uint64_t uid, uint64_t offset, uint8_t *bytes, size_t size,
-                       struct tape_error *error)
+                       struct cursor *lent, struct tape_error *error)
 {
     uint64_t end = offset + size;
     for (uint64_t at = offset, next; at < end; at = next) {
@@ -100,20 +100,30 @@ static int read_stored(struct volume *volume, uint64_t uid, uint64_t offset, uin
             memset(bytes + (at - offset), 0, next - at);
         else
             TRY(layout_read_extent(&volume->layout, extent_from(extent, at, volume->layout.block_size),
-                                   bytes + (at - offset), next - at, error));
+                                   bytes + (at - offset), next - at, next == end ? lent : NULL, error));
     }
     return store_check(&volume->tree.store, error);
+}
+
+int volume_read_lending(struct volume *volume, uint64_t uid, uint64_t offset, void *bytes, size_t *size,
+                        struct cursor *lent, struct tape_error *error)
+{
+    struct inode inode;
+    *lent = cursor_over("", 0);
+    TRY(volume_get_inode(volume, uid, &inode, error));
+    *size = MIN(*size, inode.size - MIN(inode.size, offset));
+    TRY(volume_check_online(volume, error));
+    TRY(read_stored(volume, uid, offset, bytes, *size, pending_bytes(volume, uid) ? NULL : lent, error));
+    pending_read(volume, uid, offset, bytes, *size);
+    return 0;
 }
 
 int volume_read(struct volume *volume, uint64_t uid, uint64_t offset, void *bytes, size_t *size,
                 struct tape_error *error)
 {
-    struct inode inode;
-    TRY(volume_get_inode(volume, uid, &inode, error));
-    *size = MIN(*size, inode.size - MIN(inode.size, offset));
-    TRY(volume_check_online(volume, error));
-    TRY(read_stored(volume, uid, offset, bytes, *size, error));
-    pending_read(volume, uid, offset, bytes, *size);
+    struct cursor lent;
+    TRY(volume_read_lending(volume, uid, offset, bytes, size, &lent, error));
+    memcpy((uint8_t *)bytes + *size - lent.left, lent.at, lent.left);
     return 0;
 }
 

@@ -8,6 +8,10 @@
 int volume_read(struct volume *volume, uint64_t uid, uint64_t offset, void *bytes, size_t *size,
                 struct tape_error *error);
 
+/* The same, but the last of those bytes may be in `lent` instead, until the next call on the volume. */
+int volume_read_lending(struct volume *volume, uint64_t uid, uint64_t offset, void *bytes, size_t *size,
+                        struct cursor *lent, struct tape_error *error);
+
 /* Writes all or nothing. */
 int volume_write(struct volume *volume, uint64_t uid, uint64_t offset, const void *bytes, size_t size,
                  struct tape_error *error);

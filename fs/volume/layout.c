@@ -156,7 +156,7 @@ int layout_read_block(const struct layout *layout, struct extent extent, struct 
 }
 
 int layout_read_extent(const struct layout *layout, struct extent extent, uint8_t *bytes, size_t size,
-                       struct tape_error *error)
+                       struct cursor *lent, struct tape_error *error)
 {
     const size_t block_size = layout->block_size;
     extent = extent_from(extent, extent.file_offset, (uint32_t)block_size);
@@ -170,7 +170,10 @@ int layout_read_extent(const struct layout *layout, struct extent extent, uint8_
         if (record.size < skip + part)
             return FAIL(error, EIO, "block %c:%ju does not hold what the index says", extent.start.partition,
                         (uintmax_t)extent.start.block);
-        memcpy(bytes + done, record.data + skip, part);
+        if (lent && done + part == size)
+            *lent = cursor_over(record.data + skip, part);
+        else
+            memcpy(bytes + done, record.data + skip, part);
         done += part;
     }
     return 0;

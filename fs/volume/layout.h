@@ -55,9 +55,10 @@ uint64_t layout_end(const struct layout *layout, enum role role);
  * extent_from. Fails only if the host does. */
 int layout_read_block(const struct layout *layout, struct extent extent, struct cursor *part, struct tape_error *error);
 
-/* Reads from the start of an extent: the right bytes or an error. */
+/* Reads from the start of an extent: the right bytes or an error. With `lent`, those of the last block are not copied,
+ * but stay with the drive until the next call on it. */
 int layout_read_extent(const struct layout *layout, struct extent extent, uint8_t *bytes, size_t size,
-                       struct tape_error *error);
+                       struct cursor *lent, struct tape_error *error);
 
 /* ENOKEY if the cartridge has encrypted records and the drive no key, which must never be taken for damage. */
 int layout_check_key(const struct tape_drive *drive, struct tape_error *error);

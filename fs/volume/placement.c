@@ -22,7 +22,7 @@ static int copy_extent(struct volume *volume, struct inode *inode, struct extent
     for (uint64_t done = 0; done < extent.size; done += layout->block_size) {
         size_t size = MIN(extent.size - done, layout->block_size);
         if (layout_read_extent(&volume->layout, extent_from(extent, extent.file_offset + done, layout->block_size),
-                               block, size, error)) {
+                               block, size, NULL, error)) {
             notify(&volume->options.notifier, "a file is not copied to the index partition: %s", error->message);
             return 0;
         }

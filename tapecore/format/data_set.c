@@ -38,6 +38,9 @@ void data_set_code_init(struct data_set_code *code, const struct tape_type *type
     gf_matrix_init(&code->c2_parity, kernels, coefficients, code->c2.parity, type->c2_message);
     randomizer_init(&code->randomizer, kernels);
     code->rows = place_rows(code);
+    code->turns = xmalloc(code->shape.sets);
+    for (size_t set = 0; set < code->shape.sets; set++)
+        code->turns[set] = (uint8_t)(set * type->c2_length / code->shape.sets % type->channels);
 }
 
 void data_set_code_free(struct data_set_code *code)
@@ -45,6 +48,7 @@ void data_set_code_free(struct data_set_code *code)
     row_code_free(&code->c1);
     gf_matrix_free(&code->c2_parity);
     free(code->rows);
+    free(code->turns);
 }
 
 size_t grid_offset(const struct data_set_code *code, size_t sub_data_set, size_t row)
@@ -123,14 +127,13 @@ void data_set_protect(const struct data_set_code *code, const struct tape_dsit *
 
 uint16_t ccq_on_channel(const struct data_set_code *code, size_t set, size_t channel)
 {
-    uint32_t channels = code->type->channels;
-    uint32_t row = (uint32_t)set * code->type->c2_length / (uint32_t)code->shape.sets;
-    return (uint16_t)(set * channels + ((uint32_t)channel + row) % channels);
+    size_t channels = code->type->channels, turned = channel + (set < code->shape.sets ? code->turns[set] : 0);
+    return (uint16_t)(set * channels + (turned < channels ? turned : turned - channels));
 }
 
 size_t place_of_ccq(const struct data_set_code *code, size_t ccq)
 {
-    size_t channels = code->type->channels, set = ccq / channels, turn = ccq_on_channel(code, set, 0) % channels;
+    size_t channels = code->type->channels, set = ccq / channels, turn = code->turns[set];
     return set * channels + (ccq + channels - turn) % channels;
 }
 

@@ -31,6 +31,7 @@ struct data_set_code {
     struct gf_matrix c2_parity;
     struct randomizer randomizer;
     struct row_place *rows;
+    uint8_t *turns; /* for each set, by how many channels its CCQs are rotated */
 };
 
 void data_set_code_init(struct data_set_code *code, const struct tape_type *type, enum tape_modulation modulation,
