@@ -14,7 +14,7 @@ ROOT = Path(__file__).resolve().parents[2]
 UNITTEST_TAP = Path(__file__).with_name("unittest_tap.py")
 
 # What runs under ThreadSanitizer: the unit tests that keep the worker pool busy, and system tests by their names.
-CONCURRENT_UNITS = ["unit/codec_base", "unit/drive_tape", "unit/drive_time"]
+CONCURRENT_UNITS = ["unit/codec_base", "unit/codec_outbox", "unit/drive_tape", "unit/drive_time"]
 CONCURRENT_WORDS = ["concurrent", "at_once"]
 
 Part = Callable[[], list[Job]]
