@@ -57,7 +57,8 @@ struct session {
 
     struct held_reply *held;
     struct uid_map unread; /* new files whose only handle is for writing */
-    uint8_t *opened;       /* a bit for each file that has been open */
+    uint8_t *opened;       /* a bit for each file that has been open or was preloaded */
+    uint64_t last_opened;
     struct invalidator *invalidator;
 };
 
@@ -145,6 +146,9 @@ void open_handle(struct session *session, const struct inode *inode, bool is_new
 
 /* For each open, before its reply. */
 void preload(struct session *session, const struct inode *inode, int flags);
+
+/* After the reply, while the program reads. If it takes files in the order of their making, it will want the next. */
+void preload_next(struct session *session, uint64_t uid, int flags);
 
 /* Whether the request leaves it to the daemon to clear the file's set-ID bits. libfuse does not pass that on. */
 bool asks_to_clear_set_id(const struct fuse_buf *request);

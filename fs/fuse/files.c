@@ -94,6 +94,7 @@ static void on_open(fuse_req_t request, fuse_ino_t uid, struct fuse_file_info *f
     }
     open_handle(session, &inode, false, file);
     fuse_reply_open(request, file);
+    preload_next(session, uid, file->flags);
 }
 
 /* Nobody hears the answer. What cannot be written now stays pending, or fails every later commit. */

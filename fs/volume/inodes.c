@@ -8,6 +8,9 @@
 #include "index/timestamp.h"
 #include "tapecore/base/fail.h"
 
+/* readdir(3) asks for a directory's block size at a time, and the kernel clears that much memory for each request. */
+#define LISTING_BYTES (32 * KIB)
+
 int volume_read_link(struct volume *volume, uint64_t uid, char target[MAX_TARGET_BYTES + 1], struct tape_error *error)
 {
     tree_get_target(&volume->tree, uid, target);
@@ -24,7 +27,7 @@ void volume_stat(const struct volume *volume, const struct inode *inode, struct 
                       .st_gid = inode->posix ? inode->group : volume->default_group,
                       .st_rdev = inode->device,
                       .st_size = (off_t)inode->size,
-                      .st_blksize = (blksize_t)MIB,
+                      .st_blksize = (blksize_t)(S_ISDIR(inode->mode) ? LISTING_BYTES : MIB),
                       .st_blocks = (blkcnt_t)DIVIDE_UP(inode->stored_bytes + pending_bytes(volume, inode->uid), 512),
                       .st_atim = inode->accessed,
                       .st_mtim = inode->modified,

@@ -73,6 +73,51 @@ class Preloading(VolumeCase):
         self.assertEqual(self.path.read_bytes(), NEW[:-1])
 
 
+class PreloadingAhead(VolumeCase):
+    def setUp(self):
+        super().setUp()
+        self.format()
+        self.mount()
+        for name in "abcde":
+            (self.mnt / name).write_bytes(OLD[:-1])
+            (self.mnt / f"link after {name}").symlink_to(name)
+        self.remount()
+        os.listdir(self.mnt)
+
+    def read(self, names):
+        for name in names:
+            self.assertEqual((self.mnt / name).read_bytes(), OLD[:-1])
+
+    def is_cached(self, name):
+        """An open for writing preloads nothing, and keeps later ones from it."""
+        with open(self.mnt / name, "r+b"):
+            return cached_bytes(self, self.mnt / name) > 0
+
+    def test_a_reader_in_order_finds_the_next_file_in_the_cache(self):
+        self.read("ab")
+        self.assertEqual([self.is_cached(name) for name in "cd"], [True, False])
+        self.assertEqual([os.readlink(self.mnt / f"link after {name}") for name in "ab"], ["a", "b"])
+
+    def test_a_reader_out_of_order_gets_only_its_own(self):
+        self.read("eb")
+        self.assertFalse(self.is_cached("c"))
+
+    def test_a_change_to_the_next_file_holds(self):
+        self.read("ab")
+        os.truncate(self.mnt / "c", 5)
+        os.truncate(self.mnt / "c", 5000)
+        self.assertEqual((self.mnt / "c").read_bytes(), OLD[:5] + bytes(4995))
+
+    def test_the_dirty_pages_of_the_next_file_are_left_alone(self):
+        with open(self.mnt / "c", "r+b") as file, mmap.mmap(file.fileno(), 0) as mapping:
+            mapping[:] = NEW[:-1]
+            self.read("ab")
+            self.assertEqual((self.mnt / "c").read_bytes(), NEW[:-1])
+
+    def test_only_a_file_asks_for_large_buffers(self):
+        self.assertEqual([os.stat(path).st_blksize for path in (self.mnt, self.mnt / "a")], [32 * KIB, MIB])
+
+
 class RefusedWrites(VolumeCase):
     def setUp(self):
         super().setUp()
