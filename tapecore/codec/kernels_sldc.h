@@ -29,12 +29,14 @@ struct candidate {
 };
 #define BOTH_FIELDS 0x10001U
 
-/* A position's entry gives way to its own candidate, and that to the next one within a run. */
+/* A position's entry gives way to its own candidate, and that to the next one within a run. The stages run past the end
+ * of the block. */
+#define SEARCHED (SLDC_BLOCK + 3 * LAG + 8)
 struct search {
     _Alignas(32) uint32_t found[LAG];
     union {
-        uint32_t entries[SLDC_BLOCK + 3 * LAG + 8];
-        struct candidate next[SLDC_BLOCK];
+        uint32_t entries[SEARCHED];
+        struct candidate next[SEARCHED];
     };
 };
 
