@@ -1,4 +1,5 @@
-/* The input is an SLDC stream, on which all kernel sets must agree; and it is a record, which must come back. */
+/* The input is an SLDC stream, on which all kernel sets must agree. It and what it expands to are records, which must
+ * come back. */
 #include "tapecore/codec/sldc.h"
 #include "tapecore/base/random.h"
 #include "tests/fuzz/fuzz.h"
@@ -27,17 +28,6 @@ static void compress(const struct kernels *kernels, struct cursor record, struct
     free(to);
 }
 
-static bool try_as_stream(struct cursor stream, size_t room)
-{
-    struct buffer plain = {0}, tuned = {0};
-    ssize_t size = expand(kernels_available(0), stream, room, &plain);
-    for (size_t i = 1; kernels_available(i); i++)
-        REQUIRE(expand(kernels_available(i), stream, room, &tuned) == size && same_contents(&plain, &tuned));
-    buffer_free(&plain);
-    buffer_free(&tuned);
-    return size >= 0;
-}
-
 static void try_as_record(struct cursor record)
 {
     struct buffer plain = {0}, tuned = {0}, back = {0};
@@ -51,6 +41,18 @@ static void try_as_record(struct cursor record)
     buffer_free(&back);
 }
 
+static bool try_as_stream(struct cursor stream, size_t room)
+{
+    struct buffer plain = {0}, tuned = {0};
+    ssize_t size = expand(kernels_available(0), stream, room, &plain);
+    for (size_t i = 1; kernels_available(i); i++)
+        REQUIRE(expand(kernels_available(i), stream, room, &tuned) == size && same_contents(&plain, &tuned));
+    try_as_record(cursor_over(plain.data, plain.size));
+    buffer_free(&plain);
+    buffer_free(&tuned);
+    return size >= 0;
+}
+
 bool fuzz_input(struct cursor input)
 {
     size_t room = take_uint(&input, 2);
@@ -58,20 +60,33 @@ bool fuzz_input(struct cursor input)
     return try_as_stream(input, room);
 }
 
+static void add_seed(struct seeds *seeds, const struct buffer *record)
+{
+    struct buffer input = {0};
+    put_uint(&input, record->size, 2);
+    compress(kernels_select(), cursor_over(record->data, record->size), &input);
+    seed_add(seeds, &input);
+}
+
+static void add_text(struct buffer *record, size_t size, struct random *random)
+{
+    while (record->size < size)
+        put_format(record, "%*u", (int)random_below(random, 40), (unsigned)random_below(random, 300));
+}
+
 void fuzz_seeds(struct seeds *seeds)
 {
     struct random random = {1};
-    struct buffer record = {0}, input = {0};
+    struct buffer record = {0};
     for (size_t size = 20; size < 4000; size *= 3) {
-        for (int text = 0; text < 2; text++) {
-            while (text && record.size < 2 * size)
-                put_format(&record, "%*u", (int)random_below(&random, 40), (unsigned)random_below(&random, 300));
-            if (!text)
-                random_fill(&random, buffer_extend(&record, size), size);
-            put_uint(&input, record.size, 2);
-            compress(kernels_select(), cursor_over(record.data, record.size), &input);
-            seed_add(seeds, &input);
-        }
+        random_fill(&random, buffer_extend(&record, size), size);
+        add_seed(seeds, &record);
+        add_text(&record, 2 * size, &random);
+        add_seed(seeds, &record);
         buffer_free(&record);
     }
+    /* The encoder's blocks reach their full length only in a long record that compresses. */
+    add_text(&record, 12 * KIB, &random);
+    add_seed(seeds, &record);
+    buffer_free(&record);
 }
