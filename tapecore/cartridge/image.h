@@ -82,10 +82,10 @@ int image_write_memory(struct image *image, unsigned slot, const uint8_t *memory
 /* Makes the areas as they are now, and `memory` unless it is NULL, the durable state. */
 int image_commit(struct image *image, const uint8_t *memory, struct tape_error *error);
 
-/* Finds room at the end of an area. Each of its bytes must then be written once, by image_record. */
+/* Finds room at the end of an area. Each of its bytes must then be written once and given to c3_take. */
 int image_allocate(struct image *image, unsigned area, uint64_t size, struct run *run, struct tape_error *error);
 
-/* May run on any thread. */
+/* Does both, and may run on any thread. */
 int image_record(const struct image *image, uint64_t offset, const void *bytes, size_t size, struct tape_error *error);
 
 /* Moves the runs that alone keep the file long into holes. It must follow a commit, and returns true if another is
